@@ -1,0 +1,1 @@
+"""The `runoff` command: parse, call a flow, print."""

@@ -1,0 +1,31 @@
+"""From the aggregation to the models: the latest diagonal must reconcile to the claims, exactly."""
+
+import pandera.polars as pa
+import polars as pl
+
+from runoff.schemas.rules import holds
+
+
+def check_cells(cells: pl.DataFrame, claims: pl.DataFrame, n_origins: int) -> None:
+    on_latest_diagonal = (pl.col("origin") + pl.col("age") == n_origins - 1) & ~pl.col("same_months_only")
+    paid = claims["paid_to_date"].sum()
+    control_totals = {
+        "paid": paid,
+        "incurred": claims.select(pl.col("paid_to_date").sum() + pl.col("case_reserve").sum()).item(),
+        "expense": claims["expense_to_date"].sum(),
+        "reported_count": len(claims),
+        "closed_count": (claims["status"] == "closed").sum(),
+    }
+    pa.DataFrameSchema(
+        {"origin": pa.Column(pl.Int64, pa.Check.ge(0)), "age": pa.Column(pl.Int64, pa.Check.ge(0))},
+        checks=[
+            holds("every cell of the calendar is there", pl.len() == n_origins * (n_origins + 1)),
+            holds("no count is negative", pl.min_horizontal("closed_count", "open_count") >= 0),
+            *(
+                holds(f"{measure} reconciles to the claims", pl.col(measure).filter(on_latest_diagonal).sum() == total)
+                for measure, total in control_totals.items()
+            ),
+        ],
+        unique=["same_months_only", "origin", "age"],
+        name="triangle cells",
+    ).validate(cells)

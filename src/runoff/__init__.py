@@ -1,0 +1,21 @@
+"""Claim-by-claim reserving for non-life insurers."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from runoff.api import backtest, reserve
+    from runoff.config import Config
+    from runoff.errors import InputError
+    from runoff.results.results import Results
+
+__all__ = ["Config", "InputError", "Results", "backtest", "reserve"]
+
+_HOMES = {"Config": "config", "InputError": "errors", "Results": "results.results"}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `runoff --help` does not wait for Polars and SciPy.
+    if name in __all__:
+        return getattr(import_module(f"runoff.{_HOMES.get(name, 'api')}"), name)
+    raise AttributeError(f"module 'runoff' has no attribute {name!r}")

@@ -1,0 +1,54 @@
+"""Every setting of a run."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from runoff.config.booking import Treaty
+from runoff.config.conditional_copula import ConditionalCopulaSettings
+from runoff.config.development_copula import DevelopmentCopulaSettings
+from runoff.config.input import InputSettings, QualitySettings
+from runoff.config.published_models import (
+    ArrivalCopulaSettings,
+    DelayMixtureSettings,
+    ExpenseCopulaSettings,
+    GranularCopulaSettings,
+)
+from runoff.config.schedule import ScheduleSettings
+from runoff.config.section import Section
+from runoff.config.triangle_methods import TriangleSettings
+
+
+class Config(Section):
+    claims: tuple[str, ...] = ()
+    """Files, folders or globs, for runs that name none on the command line."""
+    exposure: str | None = None
+    models: tuple[str, ...] = Field(default=("selected", "chain-ladder", "mack"), min_length=1)
+    grain: Literal["year", "quarter", "month"] = "year"
+    year_end: int = Field(default=12, ge=1, le=12)
+    simulations: int = Field(default=10_000, ge=2)
+    seed: int = Field(default=0, ge=0)
+    workers: int | None = Field(default=None, ge=1)
+    """Threads for the simulation; all cores by default. Results do not depend on it."""
+    sigma: Literal["mack", "log-linear"] = "mack"
+    horizon: int | None = Field(default=None, ge=1)
+    """Years that a backtest scores; all that the data allows by default."""
+    allow_stale: bool = False
+    unpaid_open_months: int = Field(default=36, ge=1)
+    """Without a status, how long after its report a claim with no payment and no case reserve stays open."""
+    covariates: tuple[str, ...] = ()
+    """Further columns of the claims file for `conditional-copula` to use."""
+    synthetic: bool = False
+    """Labels the results as coming from synthetic data."""
+
+    input: InputSettings = InputSettings()
+    quality: QualitySettings = QualitySettings()
+    triangle: TriangleSettings = TriangleSettings()
+    development_copula: DevelopmentCopulaSettings = DevelopmentCopulaSettings()
+    conditional_copula: ConditionalCopulaSettings = ConditionalCopulaSettings()
+    arrival_copula: ArrivalCopulaSettings = ArrivalCopulaSettings()
+    expense_copula: ExpenseCopulaSettings = ExpenseCopulaSettings()
+    granular_copula: GranularCopulaSettings = GranularCopulaSettings()
+    delay_mixture: DelayMixtureSettings = DelayMixtureSettings()
+    treaty: tuple[Treaty, ...] = ()
+    schedule: ScheduleSettings = ScheduleSettings()

@@ -1,0 +1,1 @@
+"""Reading claims, and their status at a date."""

@@ -1,0 +1,122 @@
+"""Cutting the ledger at a valuation date, and giving each claim its status."""
+
+from datetime import date
+
+import polars as pl
+
+from runoff.config import Config
+from runoff.errors import InputError, SourceUnavailable
+from runoff.grid import GRAIN_MONTHS, Grid, month_end, month_number
+from runoff.ledger.book import Book
+from runoff.ledger.ledger import MONEY, Ledger
+from runoff.ledger.status import FIRST_OF_CLAIM, LAST_OF_CLAIM, carried_forward, with_status
+from runoff.schemas.book import check_book
+
+
+def check_valuation_date(ledger: Ledger, as_of: date, config: Config) -> None:
+    if as_of != month_end(month_number(as_of)):
+        raise InputError(f"The valuation date {as_of} is not a month end. Try {month_end(month_number(as_of))}.")
+    runs = ledger.valuation_dates
+    stale = month_number(as_of) > month_number(ledger.last_activity)
+    if runs and as_of not in runs and not (stale and config.allow_stale):
+        nearest = sorted(sorted(runs, key=lambda run: abs(run - as_of))[:3])
+        message = f"There is no loss run at {as_of}. The nearest are {', '.join(map(str, nearest))}."
+        raise SourceUnavailable(message) if stale else InputError(message)
+    if stale and not config.allow_stale:
+        raise SourceUnavailable(
+            f"The extract looks stale: its last activity is on {ledger.last_activity}, and the valuation date is "
+            f"{as_of}. Take a newer extract, or pass --allow-stale if nothing has happened since."
+        )
+
+
+def lines_at(ledger: Ledger, as_of: date) -> list[str]:
+    """The lines that have a known claim at the date."""
+    lines = ledger.rows.filter(_is_known(ledger, as_of))["line"].unique().sort().to_list()
+    if not lines:
+        raise InputError(
+            f"No claim is known at {as_of}. The first is reported on {ledger.rows['report_date'].min()!s}."
+        )
+    return lines
+
+
+def classify(ledger: Ledger, line: str, as_of: date, config: Config) -> Book:
+    """What was known of `line` at `as_of`. Every model is fitted on this and nothing else."""
+    rows = _known_rows(ledger, line, as_of)
+    movements = with_status(rows, as_of, config.unpaid_open_months)
+    stated = rows.with_columns(carried_forward(name) for name in ["policy_id", *ledger.covariates]).filter(
+        LAST_OF_CLAIM
+    )
+    if ledger.layout == "transactions":
+        movements = _with_reports(movements, rows)
+    claims = _claims(stated, movements, ledger.covariates)
+    check_book(claims, movements, as_of)
+    first_accident: date = claims.select(pl.col("accident_date").min()).item()
+    grid = Grid.spanning(first_accident, as_of, GRAIN_MONTHS[config.grain], config.year_end)
+    loss_runs = tuple(run for run in ledger.valuation_dates if run <= as_of)
+    return Book(line, grid, claims, movements, tuple(ledger.covariates), loss_runs)
+
+
+def _is_known(ledger: Ledger, as_of: date) -> pl.Expr:
+    dated = pl.col("date") <= as_of
+    return dated if ledger.layout == "snapshots" else dated | (FIRST_OF_CLAIM & (pl.col("report_date") <= as_of))
+
+
+def _known_rows(ledger: Ledger, line: str, as_of: date) -> pl.DataFrame:
+    """The rows dated by `as_of`. A claim reported by then, whose transactions all come later, is open and unpaid."""
+    silent = pl.col("date") > as_of
+    not_yet_known = ["expense", "case_reserve", "close_date", "policy_id", *ledger.covariates]
+    return (
+        ledger.rows.filter(_is_known(ledger, as_of) & (pl.col("line") == line))
+        .with_columns(
+            *(pl.when(~silent).then(pl.col(name)).alias(name) for name in not_yet_known),
+            claim=FIRST_OF_CLAIM.cum_sum().cast(pl.UInt32) - 1,
+            date=pl.when(silent).then("report_date").otherwise("date"),
+            paid=pl.when(silent).then(pl.lit(0, MONEY)).otherwise("paid"),
+            is_open=pl.when(silent).then(True).otherwise("is_open"),
+        )
+        .with_columns(close_date=pl.when(pl.col("close_date") <= as_of).then("close_date"))
+    )
+
+
+def _with_reports(movements: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """Opens each claim on its report date, where its first transaction comes later."""
+    reports = rows.filter(FIRST_OF_CLAIM & (pl.col("report_date") < pl.col("date"))).select(
+        "claim",
+        date="report_date",
+        paid=pl.lit(0, MONEY),
+        expense=pl.lit(0, MONEY),
+        case_reserve=pl.lit(None, MONEY),
+        is_open=True,
+    )
+    return pl.concat([reports, movements]).sort("claim", maintain_order=True)
+
+
+def _claims(stated: pl.DataFrame, movements: pl.DataFrame, covariates: list[str]) -> pl.DataFrame:
+    closes = ~pl.col("is_open") & (FIRST_OF_CLAIM | pl.col("is_open").shift(1))
+    state = (
+        movements.with_columns(closed_on=pl.when(closes).then("date"), pays=pl.col("paid") != 0)
+        .group_by("claim", maintain_order=True)
+        .agg(
+            pl.col("is_open", "case_reserve").last(),
+            known_date=pl.col("date").first(),
+            ever_paid=pl.col("pays").any(),
+            paid_to_date=pl.col("paid").sum(),
+            expense_to_date=pl.col("expense").sum(),
+            closed_on=pl.col("closed_on").max(),
+        )
+    )
+    open_status = pl.when("ever_paid").then(pl.lit("rbns")).otherwise(pl.lit("rbnp"))
+    return state.hstack(stated.select("claim_id", "accident_date", "report_date", "policy_id", *covariates)).select(
+        "claim",
+        "claim_id",
+        "accident_date",
+        "report_date",
+        "known_date",
+        pl.when("is_open").then(open_status).otherwise(pl.lit("closed")).alias("status"),
+        "paid_to_date",
+        "expense_to_date",
+        "case_reserve",
+        pl.when(~pl.col("is_open")).then("closed_on").alias("closed_date"),
+        "policy_id",
+        *(pl.col(name) for name in covariates),
+    )

@@ -1,0 +1,50 @@
+"""The claims as read: both input layouts in one shape."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal
+
+import polars as pl
+
+MONEY = pl.Decimal(38, 6)
+
+LEDGER_COLUMNS: dict[str, pl.DataType] = {
+    "claim": pl.UInt32(),  # the dense rank of (line, claim_id), from 0
+    "line": pl.String(),
+    "claim_id": pl.String(),
+    "accident_date": pl.Date(),  # as this row states it: a later row may correct it
+    "report_date": pl.Date(),  # as this row states it, but never after a claim's first snapshot
+    "date": pl.Date(),  # of the transaction or the loss run; the report date where the file leaves it blank
+    "paid": MONEY,  # incremental, never null
+    "expense": MONEY,  # incremental; null where not given
+    "case_reserve": MONEY,  # the balance after the row; null where not given
+    "is_open": pl.Boolean(),  # after the row; null where not given
+    "close_date": pl.Date(),
+    "policy_id": pl.String(),
+}
+
+
+@dataclass(frozen=True)
+class Ledger:
+    rows: pl.DataFrame
+    """`LEDGER_COLUMNS`, then the covariates. One row per input row, sorted by claim, date and file order."""
+    layout: Literal["transactions", "snapshots"]
+    exposure: pl.DataFrame | None = None
+    """`line`, `origin` (a label), `exposure` and `premium` (floats, null where not given)."""
+    tables: dict[str, pl.DataFrame] = field(default_factory=dict)
+    """What the reader has to tell, by result table: the sources and how each was read, and rows set aside."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def covariates(self) -> list[str]:
+        return [name for name in self.rows.columns if name not in LEDGER_COLUMNS]
+
+    @property
+    def last_activity(self) -> date:
+        latest: date = self.rows.select(pl.max_horizontal(pl.col("date", "close_date").max())).item()
+        return latest
+
+    @property
+    def valuation_dates(self) -> list[date]:
+        """The dates of the loss runs; none for transactions."""
+        return self.rows["date"].unique().sort().to_list() if self.layout == "snapshots" else []

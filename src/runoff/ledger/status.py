@@ -1,0 +1,58 @@
+"""Whether a claim is open after each of its rows: as the file says, or else by the rule of Turcotte et al. (3.1)."""
+
+from datetime import date
+
+import polars as pl
+
+from runoff.ledger.ledger import MONEY
+
+# Rows are sorted by claim, so neighbours answer what a window over millions of claims would answer far more slowly.
+FIRST_OF_CLAIM = pl.col("claim").ne_missing(pl.col("claim").shift(1))
+LAST_OF_CLAIM = pl.col("claim").ne_missing(pl.col("claim").shift(-1))
+
+
+def carried_forward(name: str) -> pl.Expr:
+    """The claim's latest value of the column that is not null."""
+    source = pl.when(pl.col(name).is_not_null()).then("claim").forward_fill()
+    return pl.when(source == pl.col("claim")).then(pl.col(name).forward_fill()).alias(name)
+
+
+def with_status(rows: pl.DataFrame, as_of: date, unpaid_open_months: int) -> pl.DataFrame:
+    """The movements of a book: `rows` with a status on each, and a row for each closure that falls between them."""
+    # A file that dates its closures has said that the other paid claims are open.
+    dates_closures = rows["close_date"].is_not_null().any()
+    after_payment = pl.lit(None, pl.Date) if dates_closures else pl.col("paid_on").dt.offset_by("12mo")
+    lapses_on = (
+        pl.when(pl.col("case_reserve").fill_null(0) != 0)
+        .then(None)
+        .when(pl.col("paid_on").is_not_null())
+        .then(after_payment)
+        .otherwise(pl.col("report_date").dt.offset_by(f"{unpaid_open_months}mo"))
+    )
+    closes_on = (
+        pl.when(pl.col("is_open").is_null())
+        .then(pl.min_horizontal(lapses_on, "close_date"))
+        .when(pl.col("close_date") >= pl.col("date"))
+        .then("close_date")
+    )
+    rows = (
+        rows.select("claim", "date", "report_date", "paid", "expense", "case_reserve", "is_open", "close_date")
+        .with_columns(paid_on=pl.when(pl.col("paid") != 0).then("date"), expense=pl.col("expense").fill_null(0))
+        .with_columns(carried_forward(name) for name in ["paid_on", "case_reserve", "is_open"])
+        .with_columns(closes_on=closes_on)
+        .with_columns(
+            is_open=pl.col("is_open").fill_null(True) & (pl.col("date") < pl.col("closes_on")).fill_null(True)
+        )
+    )
+    before_next_row = LAST_OF_CLAIM | (pl.col("closes_on") < pl.col("date").shift(-1))
+    nothing = pl.lit(0, MONEY)
+    closures = rows.filter(pl.col("is_open") & (pl.col("closes_on") <= as_of) & before_next_row).select(
+        "claim",
+        date="closes_on",
+        paid=nothing,
+        expense=nothing,
+        case_reserve=pl.when(pl.col("case_reserve").is_not_null()).then(nothing),
+        is_open=False,
+    )
+    movements = rows.select(closures.columns)
+    return pl.concat([movements, closures]).sort("claim", "date", maintain_order=True) if len(closures) else movements

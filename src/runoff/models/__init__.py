@@ -1,0 +1,1 @@
+"""One module or folder per model, behind the interface in `interface.py`."""

@@ -1,0 +1,48 @@
+"""The models by name."""
+
+from collections.abc import Callable, Sequence
+from difflib import get_close_matches
+from importlib import import_module
+
+from runoff.config import Config
+from runoff.errors import InputError
+from runoff.models.interface import Fit, LineData, Margins
+
+Fitter = Callable[[LineData, Config], Fit | Margins]
+
+# "module:function" under runoff.models, imported on use so that a run loads only the libraries that its models need.
+CLAIM_MODELS = {
+    "conditional-copula": "conditional_copula.model:fit",
+    "development-copula": "development_copula.model:fit",
+    "granular-copula": "granular_copula.model:fit",
+}
+IBNR_MODELS = {
+    "arrival-copula": "arrival_copula.model:fit",
+    "expense-copula": "expense_copula.model:fit",
+    "delay-mixture": "delay_mixture.model:fit",
+}
+TRIANGLE_MODELS = {
+    "chain-ladder": "triangle_methods.chain_ladder:fit",
+    "mack": "triangle_methods.mack:fit",
+}
+MODELS = {"selected": "selected:fit"} | CLAIM_MODELS | IBNR_MODELS | TRIANGLE_MODELS
+
+
+def model_names(requested: Sequence[str]) -> list[str]:
+    """The requested models in order, each once, with `all` spelled out."""
+    for name in requested:
+        if name != "all" and name not in MODELS:
+            nearest = get_close_matches(name, MODELS, n=1)
+            hint = f"Did you mean {nearest[0]}?" if nearest else f"The models are {', '.join(MODELS)}."
+            raise InputError(f"There is no model called {name!r}. {hint}")
+    return list(dict.fromkeys(name for asked in requested for name in (MODELS if asked == "all" else [asked])))
+
+
+def fitter(name: str) -> Fitter:
+    module, function = MODELS[name].split(":")
+    found: Fitter = getattr(import_module(f"runoff.models.{module}"), function)
+    return found
+
+
+def completed(fit: Fit | Margins) -> Fit:
+    return fit.fit_copulas() if isinstance(fit, Margins) else fit

@@ -1,0 +1,1 @@
+"""Backtests: forecasts against what was later paid."""

@@ -1,0 +1,82 @@
+"""What happened after a valuation date. Only scoring may look at it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from runoff.arrays import Floats
+from runoff.errors import InputError
+from runoff.grid import Grid, month_number
+from runoff.ledger.book import Book
+from runoff.ledger.ledger import Ledger
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Sums over the cells that are scored, by future period inside the horizon."""
+
+    line: str
+    paid: Floats
+    paid_beyond: float
+    """Paid later on the same accidents, but past the horizon or the oldest age seen."""
+    ibnr_paid: Floats | None = None
+    ibnr_counts: Floats | None = None
+    claim_costs: Floats | None = None
+    """By row of `Book.claims`: all that it paid later, plus its case reserve at the end of the data."""
+
+
+def scored_periods(ledger: Ledger, grid: Grid, horizon_years: int | None) -> int:
+    """How many whole periods after the valuation date the data covers, up to the horizon."""
+    months = month_number(ledger.last_activity) - grid.as_of_month
+    periods = min(months, 12 * horizon_years if horizon_years else months) // grid.period_months
+    if periods < 1:
+        raise InputError(
+            f"There is nothing to score at {grid.as_of}: the data ends on {ledger.last_activity}, before the next "
+            f"period does on {grid.period_ends(1)[0]}. Choose an earlier date or a finer grain."
+        )
+    return periods
+
+
+def realised(ledger: Ledger, book: Book, n_periods: int) -> Outcome:
+    grid = book.grid
+    known = book.claims.select("claim_id", known_row="claim", known_accident="accident_date")
+    later = (
+        ledger.rows.filter((pl.col("line") == book.line) & (pl.col("date") > grid.as_of))
+        .join(known, on="claim_id", how="left", maintain_order="left")
+        # A claim stays in the origin in which it was first placed, whatever corrections come later.
+        .with_columns(accident_date=pl.coalesce("known_accident", pl.col("accident_date").first().over("claim")))
+        .filter(pl.col("accident_date") <= grid.as_of)
+        .with_columns(origin=grid.origin_of(pl.col("accident_date")))
+    )
+    unreported = later.filter(pl.col("known_row").is_null())
+    reports = unreported.unique("claim", keep="first", maintain_order=True).with_columns(
+        date=pl.col("date" if ledger.layout == "snapshots" else "report_date"), one=1
+    )
+    paid = _by_period(later, "paid", grid, n_periods)
+    return Outcome(
+        book.line,
+        paid,
+        round(float(later["paid"].sum()) - float(paid.sum()), 6),
+        _by_period(unreported, "paid", grid, n_periods),
+        _by_period(reports, "one", grid, n_periods),
+        _claim_costs(later, book),
+    )
+
+
+def _by_period(rows: pl.DataFrame, amount: str, grid: Grid, n_periods: int) -> Floats:
+    period = grid.period_of(pl.col("date"))
+    # The oldest origin has reached the oldest age, the next is one short of it, and so on.
+    inside = (period < pl.col("origin")) & period.is_between(0, n_periods - 1)
+    sums = rows.filter(inside).group_by(period=period).agg(pl.col(amount).sum().cast(pl.Float64))
+    result = np.zeros(n_periods)
+    result[sums["period"].to_numpy()] = sums[amount].to_numpy()
+    return result
+
+
+def _claim_costs(later: pl.DataFrame, book: Book) -> Floats:
+    since = later.group_by(claim="known_row").agg(pl.col("paid").sum(), left=pl.col("case_reserve").drop_nulls().last())
+    costs = book.claims.join(since, on="claim", how="left", maintain_order="left").select(
+        (pl.col("paid").fill_null(0) + pl.coalesce("left", "case_reserve").fill_null(0)).cast(pl.Float64)
+    )
+    return costs.to_series().to_numpy()

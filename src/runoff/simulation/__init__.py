@@ -1,0 +1,1 @@
+"""Drawing scenarios from a fitted model, seeded and in bounded memory."""

@@ -1,0 +1,77 @@
+"""The stages between the ledger and the result tables, as plain functions. `api.py` and the flows both call these."""
+
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+
+from runoff.config import Config
+from runoff.errors import Unsuitable
+from runoff.ledger.book import Book
+from runoff.ledger.ledger import Ledger
+from runoff.models.interface import Fit, LineData, Margins
+from runoff.models.registry import fitter
+from runoff.results.results import Results
+from runoff.results.tables import tabulate
+from runoff.results.valuation import Valuation
+from runoff.scoring.diagonals import score
+from runoff.scoring.outcome import realised, scored_periods
+from runoff.scoring.ranking import over_dates
+from runoff.simulation.forecast import Forecast, Skipped
+from runoff.simulation.run import Job, Progress, simulate
+from runoff.triangles.aggregate import aggregate
+from runoff.triangles.exposure import by_origin
+
+
+def build_triangles(book: Book, books: Sequence[Book], exposure: pl.DataFrame | None) -> LineData:
+    """What the models are given of `book`. `books` holds every line at the same date."""
+    linked = [
+        other.claims.drop_nulls("policy_id").with_columns(line=pl.lit(other.line))
+        for other in books
+        if other.line != book.line and other.claims["policy_id"].is_not_null().any()
+    ]
+    return LineData(
+        book.line,
+        book.grid,
+        aggregate(book),
+        book,
+        by_origin(exposure, "exposure", book.line, book.grid),
+        by_origin(exposure, "premium", book.line, book.grid),
+        pl.concat(linked) if linked else None,
+    )
+
+
+def fit_model(data: LineData, model: str, config: Config) -> Fit | Margins | Skipped:
+    """The whole fit or, for a copula model, its margins."""
+    try:
+        return fitter(model)(data, config)
+    except Unsuitable as reason:
+        return Skipped(data.line, model, str(reason))
+
+
+def fit_copulas(data: LineData, model: str, margins: Margins) -> Fit | Skipped:
+    try:
+        return margins.fit_copulas()
+    except Unsuitable as reason:
+        return Skipped(data.line, model, str(reason))
+
+
+def forecast(data: LineData, model: str, config: Config, progress: Progress | None = None) -> Forecast | Skipped:
+    """Fits and simulates in one go."""
+    fit = fit_model(data, model, config)
+    if isinstance(fit, Margins):
+        fit = fit_copulas(data, model, fit)
+    return fit if isinstance(fit, Skipped) else simulate(Job.of(data, model, fit, config), config.workers, progress)
+
+
+def score_valuation(ledger: Ledger, valuation: Valuation, config: Config) -> dict[str, pl.DataFrame]:
+    """The backtest tables of one date."""
+    n_periods = scored_periods(ledger, valuation.lines[0].grid, config.horizon)
+    return score(valuation, [realised(ledger, data.require_book(), n_periods) for data in valuation.lines])
+
+
+def assemble(
+    ledger: Ledger, valuation: Valuation, config: Config, scored: Sequence[Mapping[str, pl.DataFrame]] = ()
+) -> Results:
+    """The results of a run: the tables of its (latest) valuation, and the backtests of each of its dates."""
+    tables = tabulate(valuation, config) | (over_dates(scored) if scored else {}) | ledger.tables
+    return Results(tables, valuation.as_of, config, (*ledger.warnings, *valuation.warnings))

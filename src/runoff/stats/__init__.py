@@ -1,0 +1,1 @@
+"""Margins, counting laws and copulas."""

@@ -1,0 +1,1 @@
+"""The triangle type and its aggregation."""

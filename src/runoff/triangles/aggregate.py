@@ -1,0 +1,66 @@
+"""From a book's movements to its triangles, in DuckDB."""
+
+import duckdb
+import numpy as np
+import polars as pl
+
+from runoff.grid import month_number
+from runoff.ledger.book import Book
+from runoff.ledger.status import FIRST_OF_CLAIM
+from runoff.schemas.triangles import check_cells
+from runoff.sql import query
+from runoff.triangles.triangle import Triangle
+
+
+def aggregate(book: Book) -> dict[str, Triangle]:
+    """The triangle of each measure that the book has, reconciled to its claims."""
+    cells = _cells(book)
+    check_cells(cells, book.claims, book.grid.n_origins)
+    measures = ["paid"] + ["incurred"] * book.has_case_reserves + ["expense"] * book.has_expenses
+    whole, cut = cells.filter(~pl.col("same_months_only")), cells.filter("same_months_only")
+    return {
+        measure: _triangle(
+            book, whole, measure, _triangle(book, cut, measure) if book.grid.ends_in_part_origin else None
+        )
+        for measure in [*measures, "reported_count", "closed_count", "open_count"]
+    }
+
+
+def _change(balance: pl.Expr) -> pl.Expr:
+    return pl.when(FIRST_OF_CLAIM).then(balance).otherwise(balance - balance.shift(1))
+
+
+def _cells(book: Book) -> pl.DataFrame:
+    grid = book.grid
+    changes = book.movements.select(
+        "claim",
+        "date",
+        "paid",
+        "expense",
+        case_reserve_change=_change(pl.col("case_reserve").fill_null(0)),
+        reported=FIRST_OF_CLAIM.cast(pl.Int8),
+        opened=_change(pl.col("is_open").cast(pl.Int8)),
+    )
+    parameters = {
+        "first_month": grid.first_month,
+        "as_of_month": grid.as_of_month,
+        "months": grid.origin_months,
+        "n_origins": grid.n_origins,
+        "latest_origin_months": grid.latest_origin_months,
+    }
+    with duckdb.connect() as connection:
+        connection.register("claims", book.claims.select("claim", "accident_date").to_arrow())
+        connection.register("changes", changes.to_arrow())
+        return pl.DataFrame(connection.sql(query("triangle_cells"), params=parameters).to_arrow_table())
+
+
+def _triangle(book: Book, cells: pl.DataFrame, measure: str, same_months: Triangle | None = None) -> Triangle:
+    grid = book.grid
+    origin, age = cells["origin"].to_numpy(), cells["age"].to_numpy()
+    values = cells[measure].cast(pl.Float64).to_numpy()
+    if book.loss_runs:
+        cell_ends = grid.as_of_month - (grid.latest_age[origin] - age) * grid.period_months
+        values = np.where(cell_ends >= month_number(book.loss_runs[0]), values, np.nan)
+    cumulative = np.full((grid.n_origins, grid.n_ages), np.nan)
+    cumulative[origin, age] = values
+    return Triangle(grid, cumulative, same_months)
