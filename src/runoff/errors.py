@@ -11,3 +11,7 @@ class SourceUnavailable(InputError):
 
 class Unsuitable(Exception):
     """A model cannot be fitted to this line. It is skipped with the message as its reason."""
+
+
+class RunFailed(Exception):
+    """The input is sound but the run cannot go on: a full disk, or a server out of reach. The command exits with 1."""
