@@ -13,6 +13,7 @@ from runoff.ledger.classify import check_valuation_date, classify, lines_at
 from runoff.ledger.ledger import Ledger
 from runoff.ledger.read import read_ledger
 from runoff.models.registry import model_names
+from runoff.quality.judge import enforce, judge
 from runoff.results.results import Results
 from runoff.results.valuation import Valuation
 
@@ -24,7 +25,9 @@ def reserve(claims: Any, as_of: Day, *, config: Config | str | Path | None = Non
     """
     config = load_config(config, **settings)
     ledger = read_ledger(claims, config)
-    return stages.assemble(ledger, _value(ledger, valuation_date(as_of), config), config)
+    day = valuation_date(as_of)
+    judged = _judge(ledger, day, config)
+    return stages.assemble(ledger, _value(ledger, day, config), config, judged=judged)
 
 
 def backtest(
@@ -33,11 +36,20 @@ def backtest(
     """Reserves at each date and scores the diagonals paid later. The reserve tables are those of the last date."""
     config = load_config(config, **settings)
     ledger = read_ledger(claims, config)
+    days = valuation_dates(as_of)
+    judged = _judge(ledger, days[-1], config)
     scored = []
-    for day in valuation_dates(as_of):
+    for day in days:
         valuation = _value(ledger, day, config)
         scored.append(stages.score_valuation(ledger, valuation, config))
-    return stages.assemble(ledger, valuation, config, scored)
+    return stages.assemble(ledger, valuation, config, scored, judged)
+
+
+def _judge(ledger: Ledger, as_of: date, config: Config) -> dict[str, pl.DataFrame]:
+    check_valuation_date(ledger, as_of, config)
+    judged = judge(ledger, as_of, config)
+    enforce(judged)
+    return judged
 
 
 def _value(ledger: Ledger, as_of: date, config: Config) -> Valuation:

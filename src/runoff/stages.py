@@ -10,6 +10,7 @@ from runoff.ledger.book import Book
 from runoff.ledger.ledger import Ledger
 from runoff.models.interface import Fit, LineData, Margins
 from runoff.models.registry import fitter
+from runoff.quality.judge import quality_warnings
 from runoff.results.results import Results
 from runoff.results.tables import tabulate
 from runoff.results.valuation import Valuation
@@ -70,8 +71,13 @@ def score_valuation(ledger: Ledger, valuation: Valuation, config: Config) -> dic
 
 
 def assemble(
-    ledger: Ledger, valuation: Valuation, config: Config, scored: Sequence[Mapping[str, pl.DataFrame]] = ()
+    ledger: Ledger,
+    valuation: Valuation,
+    config: Config,
+    scored: Sequence[Mapping[str, pl.DataFrame]] = (),
+    judged: Mapping[str, pl.DataFrame] | None = None,
 ) -> Results:
     """The results of a run: the tables of its (latest) valuation, and the backtests of each of its dates."""
     tables = tabulate(valuation, config) | (over_dates(scored) if scored else {}) | ledger.tables
-    return Results(tables, valuation.as_of, config, (*ledger.warnings, *valuation.warnings))
+    warnings = (*ledger.warnings, *(quality_warnings(judged) if judged else ()), *valuation.warnings)
+    return Results(tables | dict(judged or {}), valuation.as_of, config, warnings)

@@ -1,0 +1,1 @@
+"""Whether the claims data is believable."""
