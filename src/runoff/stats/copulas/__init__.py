@@ -1,0 +1,21 @@
+"""Copulas behind one interface."""
+
+from runoff.stats.copulas.archimedean import Clayton, Frank, Gumbel, Nelsen425, Nelsen427
+from runoff.stats.copulas.families import FAMILIES, Family, fit_copula, log_likelihood, ranks
+from runoff.stats.copulas.interface import Copula, Independence, Rotated
+
+__all__ = [
+    "FAMILIES",
+    "Clayton",
+    "Copula",
+    "Family",
+    "Frank",
+    "Gumbel",
+    "Independence",
+    "Nelsen425",
+    "Nelsen427",
+    "Rotated",
+    "fit_copula",
+    "log_likelihood",
+    "ranks",
+]

@@ -1,0 +1,77 @@
+"""The families by name, and fitting one of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize, stats
+
+from runoff.arrays import Floats
+from runoff.stats.copulas.archimedean import Clayton, Frank, Gumbel, Nelsen425, Nelsen427
+from runoff.stats.copulas.interface import Copula, Rotated
+
+IMPOSSIBLE = -1e4
+"""Stands in for the log density of a point outside a copula's support, so that a search can still move."""
+
+
+@dataclass(frozen=True)
+class Family:
+    """Copulas that differ in one parameter."""
+
+    kind: Callable[[float], Copula]
+    bounds: tuple[float, float]
+    bounds_in_three: tuple[float, float] | None
+    """None for a family of pairs only."""
+    degrees: int = 0
+
+    def __call__(self, theta: float) -> Copula:
+        return Rotated(self.kind(theta), self.degrees) if self.degrees else self.kind(theta)
+
+    def with_tau(self, tau: float) -> Copula:
+        """The member whose Kendall's tau is nearest."""
+        return self.best(lambda copula: -((copula.tau - tau) ** 2))
+
+    def best(self, score: Callable[[Copula], float], dimension: int = 2, tolerance: float = 1e-6) -> Copula:
+        """The member with the highest score."""
+        bounds = self.bounds if dimension == 2 else self.bounds_in_three
+        if bounds is None or dimension > 3:
+            raise ValueError(f"The family has no member in {dimension} dimensions.")
+        # Dependence changes slowly where the parameter is large, so the search runs over its inverse hyperbolic sine.
+        found = optimize.minimize_scalar(
+            lambda x: -score(self(float(np.sinh(x)))),
+            bounds=tuple(np.arcsinh(bounds)),
+            method="bounded",
+            options={"xatol": tolerance},
+        )
+        return self(float(np.sinh(found.x)))
+
+
+def _rotations(name: str, kind: Callable[[float], Copula], bounds: tuple[float, float]) -> dict[str, Family]:
+    turned = {f"{name}-{degrees}": Family(kind, bounds, bounds, degrees) for degrees in (90, 180, 270)}
+    return {name: Family(kind, bounds, bounds)} | turned
+
+
+FAMILIES: dict[str, Family] = {
+    **_rotations("clayton", Clayton, (1e-6, 50.0)),
+    **_rotations("gumbel", Gumbel, (1.0, 30.0)),
+    **_rotations("frank", Frank, (0.0, 100.0)),
+    "frank": Family(Frank, (-100.0, 100.0), (0.0, 100.0)),
+    "nelsen-4.25": Family(Nelsen425, (1.05, 1000.0), (2.05, 1000.0)),
+    "nelsen-4.2.7": Family(Nelsen427, (1e-3, 1.0), None),
+}
+
+
+def ranks(values: ArrayLike) -> Floats:
+    """Ranks over n + 1, with ties averaged."""
+    ranked = stats.rankdata(values)
+    return np.asarray(ranked / (len(ranked) + 1), dtype=np.float64)
+
+
+def log_likelihood(copula: Copula, *u: ArrayLike) -> float:
+    return float(np.maximum(copula.log_density(*u), IMPOSSIBLE).sum())
+
+
+def fit_copula(family: str, *u: ArrayLike) -> Copula:
+    """Maximum likelihood, on one array of uniform values for each variable."""
+    return FAMILIES[family].best(lambda copula: log_likelihood(copula, *u), len(u))
