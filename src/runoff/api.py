@@ -5,6 +5,8 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 from runoff import stages
 from runoff.config import Config
 from runoff.config.load import load_config
