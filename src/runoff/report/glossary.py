@@ -1,0 +1,56 @@
+"""The words that the report and the workbook use for tables and columns."""
+
+from collections.abc import Iterable
+
+SYNTHETIC = "These figures come from synthetic data, and describe no real insurer."
+
+TABLES = {
+    "reserves": "Gross undiscounted reserves by line, model, origin and component, with their ranges.",
+    "judgement": "Each judgement, with the reserve before and after it and its reason.",
+    "discounted": "Reserves before and after discounting.",
+    "discount_factors": "The rate and the discount factor of each future period.",
+    "risk_measures": "Value at risk and tail value at risk, with their simulation errors.",
+    "risk_adjustment": "The IFRS 17 risk adjustment by confidence level and by cost of capital.",
+    "diversification": "The total of the lines if independent, as modelled, and if fully dependent.",
+    "correlations": "The correlations that join the lines.",
+    "reinsurance": "Reserves gross, ceded and net of the excess-of-loss treaty.",
+    "expenses": "The reserve for allocated expenses, beside indemnity.",
+    "sensitivities": "The reserve under other inflation, discount rates and large-claim tails.",
+    "variants": "A model's total with one thing changed.",
+    "movement": "How the reserve moved since the previous run.",
+    "movement_claims": "The claims that moved most since the previous run.",
+    "cashflows": "Expected undiscounted payments by origin and future period.",
+    "cashflow_ranges": "Payments by future period, with their ranges.",
+    "distribution": "A histogram of each simulated total.",
+    "counts": "Claims incurred but not reported, by origin.",
+    "counts_by_period": "Claims incurred but not reported, by the period of their report.",
+    "triangles": "The triangles, one row for each cell.",
+    "claims": "Each known claim with its own reserve.",
+    "backtest": "Predicted against paid, by diagonal.",
+    "backtest_ibnr": "Unreported claims, predicted against those reported later.",
+    "backtest_claims": "Each open claim's reserve against what it later cost.",
+    "ranking": "The models ranked by their backtests.",
+    "notes": "What each model chose, and why.",
+    "quality": "The checks on whether the data is believable.",
+    "data_notes": "Ordinary oddities in the data, and how each was handled.",
+    "sources": "The inputs, and how each was read.",
+    "set_aside": "Bad rows that were left out.",
+}
+
+SHARE_COLUMNS = frozenset(
+    {"percentile", "coverage", "error", "bias", "level", "confidence_level", "share", "change_share", "spot_rate"}
+)
+"""Fractions that are shown as percentages."""
+
+
+def describe(table: str) -> str:
+    if table.startswith("fits/"):
+        _, model, name = table.split("/", 2)
+        return f"The fit of {model}: {name.replace('_', ' ')}."
+    return TABLES.get(table, f"{table.replace('_', ' ').capitalize()}.")
+
+
+def reading_order(tables: Iterable[str]) -> list[str]:
+    """The figures to book first, then their support, then the fits."""
+    known = list(TABLES)
+    return sorted(tables, key=lambda name: (known.index(name) if name in TABLES else len(known), "/" in name, name))
