@@ -1,4 +1,4 @@
-"""The flags that the commands share. Each defaults to None, so that one left out does not override the configuration."""
+"""The flags that the commands share. Each defaults to None, so one left out does not override the configuration."""
 
 from pathlib import Path
 from typing import Annotated

@@ -42,6 +42,10 @@ ORDERED = holds("quantiles are in order", pl.col("p05") <= pl.col("p95"))
 BY_CELL = layout(text("line", "model", "origin") | {"period_end": DATE}, figures("mean"), HAS_MEAN)
 SCORED = figures("predicted", "actual", "p05", "p95", "percentile", "crps")
 IS_PERCENTILE = holds("percentiles lie between 0 and 1", pl.col("percentile").is_between(0, 1))
+# The steps of a movement, in order: opening, payments, actual_vs_expected, new_accidents, change_in_fit,
+# simulation_noise, closing. Each amount carries its sign, so all but the last add up to the last.
+SIGNED_STEP = pl.when(pl.col("step") == "closing").then(-pl.col("amount")).otherwise("amount")
+ROLLS_FORWARD = (SIGNED_STEP.sum().abs() <= 1e-6 + 1e-14 * SIGNED_STEP.abs().sum()).over("line")
 
 TABLES = {
     "reserves": layout(
@@ -75,6 +79,19 @@ TABLES = {
     ),
     "variants": layout(text("line", "model", "topic", "case"), figures("mean", "std", "p05", "p95"), HAS_MEAN, ORDERED),
     "notes": layout(text("line", "model") | {"number": COUNT}, text("kind", "text")),
+    "movement": Layout(
+        text("line", "step") | figures("amount", "standard_error") | text("model") | {"since": DATE, "order": COUNT},
+        ("line", "order"),
+        (holds("the steps lead from the opening to the closing reserve", ROLLS_FORWARD),),
+    ),
+    "movement_claims": Layout(
+        text("line", "claim_id")
+        | figures("opening", "paid", "closing", "change")
+        | text("status_before", "status", "basis")
+        | {"rank": COUNT},
+        ("line", "rank"),
+        (),
+    ),
     "backtest": layout(
         text("line", "model") | {"as_of": DATE, "period_end": TEXT},
         SCORED | figures("paid_beyond"),

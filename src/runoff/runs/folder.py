@@ -1,0 +1,71 @@
+"""Writing a run folder."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from runoff.results.results import Results
+from runoff.runs.destination import files_under, publishing
+from runoff.runs.fingerprint import file_hash, versions
+from runoff.runs.manifest import FORMAT_VERSION, MANIFEST, Manifest, Source
+
+INPUT = "input"
+
+
+@dataclass(frozen=True)
+class Record:
+    """What a run was given: enough to repeat it when the source has changed or gone."""
+
+    command: str
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    """What a replay needs besides the configuration, as JSON."""
+    sources: Mapping[str, str] = field(default_factory=dict)
+    """The SHA-256 of each input, by its path."""
+    frames: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    """The validated input. Each is saved as input/<name>.parquet."""
+
+
+def write_run(results: Results, out: Path, record: Record, overwrite: bool = False) -> None:
+    """Writes the tables, the report, the workbook, the input and the manifest: all of them or none."""
+    with publishing(out, overwrite, keep=map(Path, record.sources)) as draft:
+        fill(draft, results, record)
+
+
+def fill(folder: Path, results: Results, record: Record) -> None:
+    from runoff.report.html import write_report
+    from runoff.report.workbook import write_workbook
+
+    for name, table in results.items():
+        table.write_csv(_prepared(folder / f"{name}.csv"))
+    write_frames(folder / INPUT, record.frames)
+    write_report(results, folder / "report.html")
+    write_workbook(results, folder / "reserves.xlsx")
+    manifest = Manifest(
+        format_version=FORMAT_VERSION,
+        command=record.command,
+        as_of=results.as_of,
+        arguments=dict(record.arguments),
+        created_at=datetime.now(UTC),
+        inputs=[Source(name=name, sha256=sha256) for name, sha256 in record.sources.items()],
+        seed=results.config.seed,
+        config=results.config.model_dump(mode="json"),
+        versions=versions(),
+        warnings=list(results.warnings),
+        tables=list(results),
+        files={name: file_hash(folder / name) for name in files_under(folder)},
+    )
+    (folder / MANIFEST).write_text(manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
+
+
+def write_frames(folder: Path, frames: Mapping[str, pl.DataFrame]) -> None:
+    for name, frame in frames.items():
+        frame.write_parquet(_prepared(folder / f"{name}.parquet"))
+
+
+def _prepared(path: Path) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path
