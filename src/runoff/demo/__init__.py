@@ -1,0 +1,1 @@
+"""The demo's data: a synthetic motor portfolio, and the real triangles that it imitates."""
