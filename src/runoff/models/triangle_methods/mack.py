@@ -1,0 +1,176 @@
+"""Mack's errors for chain ladder (1993, and 1999 for the tail), and Merz and Wüthrich's over one year (2008)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from runoff.arrays import Floats
+from runoff.config import Config
+from runoff.errors import Unsuitable
+from runoff.models.interface import Fit, LineData
+from runoff.models.triangle_methods.apply import fit_method
+from runoff.models.triangle_methods.chain_ladder import chain_ladder
+from runoff.models.triangle_methods.factors import Pattern, developed, fit_pattern
+from runoff.models.triangle_methods.history import History, ratio
+from runoff.models.triangle_methods.mack_tests import assumption_tests
+from runoff.models.triangle_methods.projection import Projection, gamma_around
+from runoff.models.triangle_methods.tails import decay_line, log_line
+
+
+def fit(data: LineData, config: Config) -> Fit:
+    return fit_method(mack, data, config)
+
+
+def mack(history: History) -> Projection:
+    pattern = fit_pattern(history)
+    recursion = _recursion(history, pattern)
+    projection = chain_ladder(history)
+    process, parameter = recursion.process_covariance(), recursion.parameter_covariance()
+    tests, rejections = assumption_tests(history, pattern)
+    warnings = [*projection.warnings, *rejections]
+    if (from_zero := pattern.used & (pattern.before == 0) & (pattern.after != 0)).any():
+        warnings.append(
+            f"Sigma leaves out growth from zero, so the error may be too low: {history.name_cells(from_zero)}."
+        )
+    factors = projection.tables["factors"].with_columns(
+        sigma=np.sqrt(recursion.sigma_squared), std_error=np.sqrt(recursion.factor_variance)
+    )
+    return replace(
+        projection,
+        sample=recursion.sample,
+        covariances={
+            "std": process + parameter,
+            "process_std": process,
+            "parameter_std": parameter,
+            "one_year_std": recursion.one_year_covariance(),
+        },
+        tables={"factors": factors, "tests": tests},
+        warnings=tuple(warnings),
+    )
+
+
+@dataclass(frozen=True)
+class Recursion:
+    """A step multiplies an amount C by its factor, with variance `sigma_squared * |C|**power`. The tail is last."""
+
+    history: History
+    pattern: Pattern
+    power: int
+    sigma_squared: Floats
+    factor_variance: Floats
+
+    @property
+    def amounts(self) -> Floats:
+        """By origin and step: the expected amount at its start, and zero for steps that have been seen."""
+        ahead = np.arange(self.history.grid.n_ages) >= self.history.known_age[:, None]
+        return developed(self.history, self.pattern.factors) * ahead
+
+    @property
+    def leverage(self) -> Floats:
+        """By step: what one more unit at its end adds to the ultimate."""
+        return np.append(self.pattern.to_ultimate[1:], 1.0)
+
+    def process_covariance(self) -> Floats:
+        return np.diag((self.sigma_squared * np.abs(self.amounts) ** self.power * self.leverage**2).sum(axis=1))
+
+    def parameter_covariance(self) -> Floats:
+        loadings = self.amounts * self.leverage * np.sqrt(self.factor_variance)
+        return np.asarray(np.einsum("is,ks->ik", loadings, loadings))
+
+    def one_year_covariance(self) -> Floats:
+        """Of the change in the ultimates over the next twelve months, to first order, at any grain.
+
+        An origin that takes a step within the year feels its whole surprise. One that takes it later feels only the
+        revision of the factor, which is the weighted mean of those surprises.
+        """
+        grid, amounts, leverage = self.history.grid, self.amounts, self.leverage
+        covariance = np.zeros((grid.n_origins, grid.n_origins))
+        revised = np.append(~self.pattern.chosen, False)
+        old_weight = np.append(_weights(self.pattern, self.power).sum(axis=0), 0.0)
+        for step, amount in enumerate(amounts.T):
+            now = (amount != 0) & (step < grid.latest_age + 12 // grid.period_months)
+            weights = np.abs(amount[now]) ** (2 - self.power)
+            revision = ratio(weights, old_weight[step] + weights.sum()) * revised[step]
+            loadings = np.outer(amount * ~now, revision)
+            loadings[now] = np.diag(amount[now])
+            surprises = self.factor_variance[step] + np.diag(self.sigma_squared[step] / weights)
+            covariance += leverage[step] ** 2 * np.einsum(
+                "ia,ka->ik", np.einsum("ib,ba->ia", loadings, surprises), loadings
+            )
+        return covariance
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        """Each scenario draws its own factors, then each step. Gamma laws keep an amount on its side of zero."""
+        history, tail = self.history, self.pattern.tail
+        n_ages = history.grid.n_ages
+        means = np.repeat(np.append(self.pattern.factors, tail.factor)[:, None], size, axis=1)
+        factors = gamma_around(rng, means, self.factor_variance[:, None])
+        amounts = np.repeat(history.latest[:, None], size, axis=1)
+        cells = np.zeros((len(amounts), n_ages + len(tail.shares), size))
+        for step in range(n_ages if len(tail.shares) else n_ages - 1):
+            moving = (history.known_age <= step) & (history.latest != 0)
+            before = amounts[moving]
+            after = before * factors[step]
+            if self.sigma_squared[step] > 0:
+                after = gamma_around(rng, after, self.sigma_squared[step] * np.abs(before) ** self.power)
+            amounts[moving] = after
+            if step < n_ages - 1:
+                cells[moving, step + 1] = after - before
+            else:
+                cells[moving, n_ages:] = (after - before)[:, None, :] * tail.shares[:, None]
+        return cells
+
+
+def _weights(pattern: Pattern, power: int) -> Floats:
+    return np.where(pattern.before != 0, np.abs(pattern.before) ** (2 - power), 0.0)
+
+
+def _recursion(history: History, pattern: Pattern) -> Recursion:
+    power = 2 if history.settings.average == "simple" else 1
+    weights = _weights(pattern, power)
+    n_ratios = (weights > 0).sum(axis=0)
+    misses = ratio(pattern.after, pattern.before) - pattern.factors
+    # Rounding must not pass for variation: the log-linear rule would follow its logarithm.
+    misses[np.abs(misses) < 1e-13] = 0.0
+    estimates = np.where(n_ratios > 1, (weights * misses**2).sum(axis=0) / np.maximum(n_ratios - 1, 1), np.nan)
+    if np.isnan(estimates).all() and (history.future.any(axis=1) & (history.latest != 0)).any():
+        raise Unsuitable("no age has two link ratios, so their variance cannot be estimated")
+    sigma_squared = _filled(estimates, history.sigma_rule)
+    total = pattern.before.sum(axis=0) if power == 1 else weights.sum(axis=0)
+    factor_variance = sigma_squared * ratio(weights.sum(axis=0), total**2)
+    settings = history.settings
+    return Recursion(
+        history,
+        pattern,
+        power,
+        np.append(sigma_squared, _at_tail(sigma_squared, pattern, settings.tail_sigma)),
+        np.append(factor_variance, _at_tail(factor_variance, pattern, settings.tail_std_error)),
+    )
+
+
+def _filled(estimates: Floats, rule: str) -> Floats:
+    """Extends sigma squared to the steps that have fewer than two link ratios."""
+    filled, known = estimates.copy(), estimates[~np.isnan(estimates)]
+    line = log_line(np.nan_to_num(estimates)) if rule == "log-linear" else None
+    for step in np.flatnonzero(np.isnan(estimates)):
+        if line:
+            filled[step] = np.exp(line[1] + line[0] * (step + 1))
+        elif step >= 2:
+            older, newer = filled[step - 2 : step]
+            filled[step] = min(newer**2 / older, older, newer) if older > 0 else 0.0
+        else:
+            filled[step] = known[0] if len(known) else 0.0
+    return filled
+
+
+def _at_tail(variances: Floats, pattern: Pattern, given_root: float | None) -> float:
+    """A variance for the tail: that of the step at which the factors' own decay passes the tail factor."""
+    if not len(pattern.tail.shares):
+        return 0.0
+    if given_root is not None:
+        return given_root**2
+    decay, line = decay_line(pattern.factors), log_line(variances)
+    if decay is None or line is None or decay[0] >= 0 or pattern.tail.factor <= 1:
+        return float(variances[-1]) if len(variances) else 0.0
+    step = (np.log(pattern.tail.factor - 1) - decay[1]) / decay[0]
+    return float(np.exp(min(line[1] + line[0] * step, np.log(variances.max()))))
