@@ -1,0 +1,31 @@
+"""Columns of names: claim numbers, lines and origins."""
+
+import re
+
+import polars as pl
+
+
+def parse_labels(cells: pl.Series) -> pl.Series:
+    """Text without its padding, and null where blank. Leading zeros stay, and a typed 7.0 is `7`."""
+    if cells.dtype.is_float() or cells.dtype.is_decimal():
+        cells = cells.fill_nan(None) if cells.dtype.is_float() else cells
+        return cells.cast(pl.String).str.replace(r"\.0+$", "")
+    text = cells.cast(pl.String).str.strip_chars()
+    lengths = text.str.len_bytes()
+    if (lengths != text.str.len_chars()).any():
+        text = text.str.normalize("NFC")
+    return text.set(lengths == 0, None) if (lengths == 0).any() else text
+
+
+def origin_label(text: str) -> str | None:
+    """`AY 2011`, `Q3 2011` or `201109` as results write them: `2011`, `2011Q3` and `2011-09`."""
+    text = re.sub(r"^(AY|FY|CY|UY)[ _-]?|[.,]0+$", "", text.strip().upper())
+    year = r"(?P<year>(?:19|2[01])[0-9]{2})"
+    if re.fullmatch(year, text):
+        return text
+    quarter = r"Q(?P<quarter>[1-4])"
+    if found := re.fullmatch(f"{year}[-_/ ]?{quarter}", text) or re.fullmatch(f"{quarter}[-_/ ]?{year}", text):
+        return f"{found['year']}Q{found['quarter']}"
+    month = r"(?P<month>0?[1-9]|1[0-2])"
+    found = re.fullmatch(rf"{year}(?:[-_/M]|(?=..$)){month}", text) or re.fullmatch(f"{month}[-/]{year}", text)
+    return f"{found['year']}-{int(found['month']):02}" if found else None

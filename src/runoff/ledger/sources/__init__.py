@@ -1,0 +1,1 @@
+"""One module for each place that a table can come from."""
