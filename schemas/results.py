@@ -41,6 +41,7 @@ HAS_MEAN = holds("every mean is a number", pl.col("mean").is_finite().fill_null(
 ORDERED = holds("quantiles are in order", pl.col("p05") <= pl.col("p95"))
 BY_CELL = layout(text("line", "model", "origin") | {"period_end": DATE}, figures("mean"), HAS_MEAN)
 SCORED = figures("predicted", "actual", "p05", "p95", "percentile", "crps")
+RANGE = figures("std", "p05", "p50", "p75", "p95", "p99", "p995")
 IS_PERCENTILE = holds("percentiles lie between 0 and 1", pl.col("percentile").is_between(0, 1))
 # The steps of a movement, in order: opening, payments, actual_vs_expected, new_accidents, change_in_fit,
 # simulation_noise, closing. Each amount carries its sign, so all but the last add up to the last.
@@ -91,6 +92,62 @@ TABLES = {
         | {"rank": COUNT},
         ("line", "rank"),
         (),
+    ),
+    "distribution": layout(
+        text("line", "model") | {"bin": COUNT},
+        figures("lower", "upper", "share"),
+        holds("the shares sum to one", ((pl.col("share").sum() - 1).abs() < 1e-9).over("line", "model")),
+    ),
+    "discounted": layout(
+        text("line", "model", "origin"),
+        figures("undiscounted", "discounted", "duration_years") | RANGE,
+        ORDERED,
+        adds_up("origin", ["line", "model"], "discounted"),
+        adds_up("line", ["model", "origin"], "discounted"),
+    ),
+    "discount_factors": layout(
+        {"period_end": DATE},
+        figures("term_years", "spot_rate", "factor"),
+        holds("factors are positive", pl.col("factor") > 0),
+    ),
+    "risk_measures": layout(
+        text("line", "model", "basis") | figures("level"),
+        figures("var", "var_error", "tvar", "tvar_error"),
+        holds("TVaR is no less than VaR", pl.col("tvar") >= pl.col("var")),
+    ),
+    "risk_adjustment": layout(
+        text("line", "model", "method"),
+        figures("best_estimate", "risk_adjustment", "liability", "confidence_level", "simulation_error"),
+        holds("no risk adjustment is negative", pl.col("risk_adjustment") >= 0),
+    ),
+    "diversification": layout(text("model", "dependence"), figures("mean") | RANGE, HAS_MEAN, ORDERED),
+    "correlations": layout(
+        text("line", "other_line"),
+        figures("correlation", "observed") | {"cells": COUNT},
+        holds("correlations lie between -1 and 1", pl.col("correlation").is_between(-1, 1)),
+    ),
+    "reinsurance": layout(
+        text("line", "model", "origin", "basis"),
+        figures("mean") | RANGE | figures("discounted"),
+        HAS_MEAN,
+        ORDERED,
+        adds_up("origin", ["line", "model", "basis"]),
+        adds_up("line", ["model", "origin", "basis"]),
+    ),
+    "expenses": layout(
+        text("line", "model", "origin"),
+        figures("indemnity", "expense", "total", "std", "p05", "p95", "discounted") | text("component", "method"),
+        ORDERED,
+        adds_up("origin", ["line", "model"], "expense"),
+        adds_up("line", ["model", "origin"], "expense"),
+    ),
+    "sensitivities": layout(
+        text("line", "model", "topic", "case"), figures("base", "mean", "change", "change_share"), HAS_MEAN
+    ),
+    "judgement": layout(
+        text("line", "origin"),
+        figures("before", "after", "change", "adjustment") | text("weights", "reason"),
+        adds_up("origin", ["line"], "after"),
     ),
     "backtest": layout(
         text("line", "model") | {"as_of": DATE, "period_end": TEXT},

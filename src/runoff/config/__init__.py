@@ -4,7 +4,14 @@ from typing import Literal
 
 from pydantic import Field
 
-from runoff.config.booking import Treaty
+from runoff.config.booking import (
+    DependenceSettings,
+    DiscountSettings,
+    Judgement,
+    RiskSettings,
+    SensitivitySettings,
+    Treaty,
+)
 from runoff.config.conditional_copula import ConditionalCopulaSettings
 from runoff.config.development_copula import DevelopmentCopulaSettings
 from runoff.config.input import InputSettings, QualitySettings
@@ -50,5 +57,10 @@ class Config(Section):
     expense_copula: ExpenseCopulaSettings = ExpenseCopulaSettings()
     granular_copula: GranularCopulaSettings = GranularCopulaSettings()
     delay_mixture: DelayMixtureSettings = DelayMixtureSettings()
+    discount: DiscountSettings = DiscountSettings()
+    risk: RiskSettings = RiskSettings()
+    dependence: DependenceSettings = DependenceSettings()
+    sensitivity: SensitivitySettings = SensitivitySettings()
     treaty: tuple[Treaty, ...] = ()
+    judgement: tuple[Judgement, ...] = ()
     schedule: ScheduleSettings = ScheduleSettings()

@@ -25,7 +25,7 @@ TRIANGLE_MODELS = {
     "chain-ladder": "triangle_methods.chain_ladder:fit",
     "mack": "triangle_methods.mack:fit",
 }
-MODELS = {"selected": "selected:fit"} | CLAIM_MODELS | IBNR_MODELS | TRIANGLE_MODELS
+MODELS = {"selected": "..booking.judgement:fit"} | CLAIM_MODELS | IBNR_MODELS | TRIANGLE_MODELS
 
 
 def model_names(requested: Sequence[str]) -> list[str]:
@@ -40,7 +40,7 @@ def model_names(requested: Sequence[str]) -> list[str]:
 
 def fitter(name: str) -> Fitter:
     module, function = MODELS[name].split(":")
-    found: Fitter = getattr(import_module(f"runoff.models.{module}"), function)
+    found: Fitter = getattr(import_module(module if module[0] == "." else f".{module}", "runoff.models"), function)
     return found
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from runoff.booking.figures import booking_tables
 from runoff.config import Config
 from runoff.models.interface import LineData
 from runoff.results.frames import LEVELS, spread, table, with_total
@@ -29,6 +30,8 @@ def tabulate(valuation: Valuation, config: Config) -> dict[str, pl.DataFrame]:
         "notes": [_notes(valuation)],
     }
     tables = {name: table(name, found) for name, found in parts.items()} | _fits(valuation)
+    tables.pop("fits/selected/judgement", None)  # It is among the booking tables, with a total.
+    tables |= booking_tables(valuation, config)
     always = ["reserves", "cashflows"] + ["counts"] * (valuation.lines[0].book is not None)
     return {name: frame for name, frame in tables.items() if len(frame) or name in always}
 

@@ -1,9 +1,12 @@
 """Everything that the models said at one date."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from runoff.arrays import Ints
+from runoff.booking.dependence import Correlations, copula_ranks, correlations, rearrangements
+from runoff.booking.settings import unmet
 from runoff.config import Config
 from runoff.errors import InputError
 from runoff.models.interface import LineData
@@ -18,6 +21,10 @@ class Valuation:
     totals: tuple[Forecast, ...]
     """Over the lines, for each model that covers them all: a partial total would mislead."""
     skipped: tuple[Skipped, ...]
+    correlations: Correlations
+    orders: Mapping[str, list[Ints] | None]
+    """By model: the rearrangement of each line's scenarios that gives its total their dependence."""
+    unmet_settings: tuple[str, ...]
 
     @classmethod
     def of(cls, lines: Sequence[LineData], outcomes: Sequence[Forecast | Skipped], config: Config) -> "Valuation":
@@ -26,9 +33,12 @@ class Valuation:
         if not forecasts:
             raise InputError("No model suits this data. " + " ".join(map(_skip_message, skipped)))
         models = dict.fromkeys(forecast.model for forecast in forecasts)
-        by_model = [[forecast for forecast in forecasts if forecast.model == model] for model in models]
-        totals = tuple(total(each) for each in by_model if len(each) == len(lines))
-        return cls(tuple(lines), forecasts, totals, skipped)
+        by_model = {model: [forecast for forecast in forecasts if forecast.model == model] for model in models}
+        joining = correlations(lines, config.dependence)
+        ranks = copula_ranks(joining.used, config)
+        orders = {model: rearrangements(each, ranks) for model, each in by_model.items() if len(each) == len(lines)}
+        totals = tuple(total(by_model[model], order) for model, order in orders.items())
+        return cls(tuple(lines), forecasts, totals, skipped, joining, orders, tuple(unmet(forecasts, config)))
 
     @property
     def as_of(self) -> date:
@@ -41,7 +51,7 @@ class Valuation:
     @property
     def warnings(self) -> list[str]:
         found = [f"{each.model} on {each.line}: {warning}" for each in self.forecasts for warning in each.warnings]
-        return found + [_skip_message(skipped) for skipped in self.skipped]
+        return [*found, *map(_skip_message, self.skipped), *self.unmet_settings]
 
     def claim_level(self, line: str) -> Forecast | None:
         """`selected` if it reserves the line claim by claim, or else the first model that does."""

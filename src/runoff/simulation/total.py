@@ -35,7 +35,7 @@ def total(forecasts: Sequence[Forecast], orders: Sequence[Ints] | None = None) -
         paid=summed(lambda forecast: forecast.paid),
         counts=summed(lambda forecast: {"ibnr": forecast.counts} if forecast.counts else {}).get("ibnr"),
         extras=summed(lambda forecast: forecast.extras),
-        errors=_independent_errors(forecasts, grid, offsets) if orders is None else {},
+        errors=_errors(forecasts, grid, offsets, orders),
     )
 
 
@@ -78,13 +78,30 @@ def _sum(parts: Sequence[Draws], grid: Grid, offsets: Sequence[int], orders: Seq
     )
 
 
-def _independent_errors(forecasts: Sequence[Forecast], grid: Grid, offsets: Sequence[int]) -> dict[str, Floats]:
+def _errors(
+    forecasts: Sequence[Forecast], grid: Grid, offsets: Sequence[int], orders: Sequence[Ints] | None
+) -> dict[str, Floats]:
+    """The lines' exact standard errors, joined with the correlations that their rearranged scenarios have."""
     errors = {}
     for name in forecasts[0].errors:
-        if all(name in forecast.errors for forecast in forecasts):
-            variance = np.zeros(grid.n_origins + 1)
-            for forecast, offset in zip(forecasts, offsets, strict=True):
-                variance[offset : offset + forecast.grid.n_origins] += forecast.errors[name][:-1] ** 2
-                variance[-1] += forecast.errors[name][-1] ** 2
-            errors[name] = np.sqrt(variance)
+        if not all(name in forecast.errors for forecast in forecasts):
+            continue
+        variance, scenarios = np.zeros(grid.n_origins + 1), None
+        if orders is not None:
+            scenarios = np.zeros((len(orders[0]), grid.n_origins + 1))
+        for index, (forecast, offset) in enumerate(zip(forecasts, offsets, strict=True)):
+            columns = [*range(offset, offset + forecast.grid.n_origins), -1]
+            variance[columns] += forecast.errors[name] ** 2
+            if scenarios is not None and orders is not None:
+                scenarios[:, columns] += _standardised(forecast)[orders[index]] * forecast.errors[name]
+        errors[name] = np.sqrt(variance) if scenarios is None else scenarios.std(axis=0)
     return errors
+
+
+def _standardised(forecast: Forecast) -> Floats:
+    """By scenario: each origin, then the total, scaled to a variance of one."""
+    draws = forecast.headline
+    assert draws is not None and draws.by_origin is not None
+    values = np.column_stack([draws.by_origin, draws.by_origin.sum(axis=1)])
+    scale = values.std(axis=0)
+    return np.asarray((values - values.mean(axis=0)) / np.where(scale > 0, scale, 1))

@@ -1,0 +1,1 @@
+"""From simulated payments to the figures that a reserving committee books."""

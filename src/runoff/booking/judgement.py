@@ -1,0 +1,223 @@
+"""`selected`: the product's default, with the configured judgement on top."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from runoff.arrays import Floats, Ints
+from runoff.booking.blend import Blend, Member, padded
+from runoff.config import Config
+from runoff.config.booking import DEFAULT, Judgement
+from runoff.errors import InputError, Unsuitable
+from runoff.models import selected
+from runoff.models.interface import CLAIM_COMPONENTS, Exact, Fit, LineData, Margins
+from runoff.models.registry import CLAIM_MODELS, TRIANGLE_MODELS, completed, fitter
+from runoff.results.frames import with_total
+from runoff.simulation.forecast import Forecast
+from runoff.simulation.run import Job, simulate
+from runoff.simulation.total import ALL
+
+COMPONENT_OF_STATUS = {"rbnp": "rbnp", "rbns": "rbns", "closed": "reopened"}
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A model, with the means that it has when it is run alone."""
+
+    fit: Fit
+    alone: Forecast
+
+    @property
+    def by_origin(self) -> Floats:
+        return np.asarray(self.alone.paid[ALL].mean.sum(axis=1))
+
+
+@dataclass(frozen=True)
+class Split:
+    """How each origin's reserve is shared out, for a model that does not reserve claim by claim."""
+
+    components: tuple[str, ...]
+    by_component: Floats
+    """By origin and component."""
+    by_claim: Floats | None = None
+    claim_origins: Ints | None = None
+
+
+def fit(data: LineData, config: Config) -> Fit | Margins:
+    origins = data.grid.origins
+    # An origin that is not there yet, at an early date of a backtest, is passed over. `check_names` finds misspelt ones.
+    entries = [each for each in config.judgement if each.line in (None, data.line) and each.origin in (None, *origins)]
+    if not entries:
+        return selected.fit(data, config)
+    entries.sort(key=lambda entry: (entry.origin is not None, entry.line is not None))
+    weights = _weights(entries, origins)
+    candidates = _candidates(data, config, weights)
+    split = _split(data, list(candidates.values()))
+    n_periods = max(1, *(candidate.fit.n_periods for candidate in candidates.values()))
+    members = {name: _member(each, weights[name], split, n_periods) for name, each in candidates.items()}
+    blended = np.sum([member.mean * member.weights[:, None] for member in members.values()], axis=0)
+    adjustment = np.zeros_like(blended)
+    # Held in IBNR, the first component, so that no claim's own reserve moves.
+    adjustment[0] = _adjustments(entries, origins, blended.sum(axis=0))
+    claim_reserves = _claim_reserves(candidates, weights, split)
+
+    def blend(changed: Mapping[str, Member]) -> Blend | None:
+        with_range_first = sorted((members | changed).values(), key=lambda member: member.draw is None)
+        return Blend(tuple(with_range_first), adjustment, claim_reserves) if with_range_first[0].draw else None
+
+    default = candidates.get(DEFAULT)
+    base = default.fit if default else Fit((), 0)
+    used = {name: candidate for name, candidate in candidates.items() if weights[name].any()}
+    record = _record(entries, origins, weights, default, (blended + adjustment).sum(axis=(0, 2)), adjustment)
+    variants = {name: blend({DEFAULT: replace(members[DEFAULT], draw=draw)}) for name, draw in base.variants.items()}
+    return Fit(
+        split.components,
+        n_periods,
+        blend({}),
+        Exact(
+            blended + adjustment,
+            None if base.exact.counts is None else padded(base.exact.counts, n_periods),
+            next(iter(used.values())).fit.exact.errors if len(used) == 1 else {},
+        ),
+        {**base.tables, "judgement": record},
+        (*base.notes, *map(_note, entries)),
+        tuple(
+            warning if name == DEFAULT else f"{name}: {warning}"
+            for name, candidate in used.items()
+            for warning in candidate.fit.warnings
+        ),
+        {name: draw for name, draw in variants.items() if draw and DEFAULT in used},
+    )
+
+
+def _covers(entry: Judgement, origins: Sequence[str]) -> Floats:
+    return np.array([entry.origin in (None, origin) for origin in origins], dtype=float)
+
+
+def _weights(entries: Sequence[Judgement], origins: Sequence[str]) -> dict[str, Floats]:
+    """By model and origin, with the default first. Later entries override earlier ones."""
+    weights = {DEFAULT: np.ones(len(origins))}
+    for entry in (entry for entry in entries if entry.chosen):
+        covered = _covers(entry, origins)
+        weights = {
+            name: weights.get(name, 0.0) * (1 - covered) + entry.chosen.get(name, 0.0) * covered
+            for name in weights | entry.chosen
+        }
+    return {name: values for name, values in weights.items() if name == DEFAULT or values.any()}
+
+
+def _candidates(data: LineData, config: Config, weights: Mapping[str, Floats]) -> dict[str, Candidate]:
+    allowed = [DEFAULT, *CLAIM_MODELS, *TRIANGLE_MODELS]
+    if unknown := [name for name in weights if name not in allowed]:
+        raise InputError(
+            f"A judgement names {unknown[0]!r}, which is not a model of the whole reserve. Choose from "
+            f"{', '.join(allowed)}."
+        )
+    found = {}
+    for name in weights:
+        try:
+            fitted = completed((selected.fit if name == DEFAULT else fitter(name))(data, config))
+        except Unsuitable as reason:
+            if weights[name].any():
+                raise InputError(
+                    f"The judgement on {data.line} needs {name}, which does not suit it: {reason}"
+                ) from None
+            continue
+        # Simulated under its own name, so that the blend's mean is the weighted mean of the figures shown beside it.
+        is_exact = fitted.exact.paid is not None and name in TRIANGLE_MODELS
+        lean = replace(fitted, variants={}, draw=None if is_exact else fitted.draw)
+        job = Job.of(data, "selected" if name == DEFAULT else name, lean, config)
+        found[name] = Candidate(fitted, simulate(job, config.workers))
+    return found
+
+
+def _split(data: LineData, candidates: Sequence[Candidate]) -> Split:
+    """In proportion to the first model that reserves claim by claim. Where it expects nothing, all is IBNR."""
+    grid = data.grid
+    guide = next((each.alone for each in candidates if each.alone.claim_reserves is not None), None)
+    if guide is None or guide.claim_reserves is None:
+        return Split((ALL,), np.ones((grid.n_origins, 1)))
+    claims = data.require_book().claims
+    origins = claims.select(grid.origin_of(pl.col("accident_date"))).to_series().to_numpy()
+    numbers = {status: CLAIM_COMPONENTS.index(name) for status, name in COMPONENT_OF_STATUS.items()}
+    sizes = np.maximum(guide.claim_reserves, 0)
+    held = np.zeros((grid.n_origins, len(CLAIM_COMPONENTS)))
+    np.add.at(held, (origins, claims["status"].replace_strict(numbers).to_numpy()), sizes)
+    if "ibnr" in guide.paid:
+        held[:, 0] = np.maximum(guide.paid["ibnr"].mean.sum(axis=1), 0)
+    held[held.sum(axis=1) == 0, 0] = 1.0
+    whole = held.sum(axis=1)
+    return Split(CLAIM_COMPONENTS, held / whole[:, None], sizes / whole[origins], origins)
+
+
+def _member(candidate: Candidate, weights: Floats, split: Split, n_periods: int) -> Member:
+    own = candidate.fit.components
+    if candidate.alone.claim_reserves is None:
+        placing = np.repeat(split.by_component[:, :, None], len(own), axis=2)
+    else:
+        same = np.array([[name == other for other in own] for name in split.components], dtype=float)
+        placing = np.repeat(same[None], len(weights), axis=0)
+    member = Member(weights, np.zeros(n_periods), candidate.fit.draw, placing)
+    return replace(member, mean=member.placed(np.array([candidate.alone.paid[name].mean for name in own])))
+
+
+def _claim_reserves(candidates: Mapping[str, Candidate], weights: Mapping[str, Floats], split: Split) -> Floats | None:
+    if split.by_claim is None:
+        return None
+    reserves = np.zeros_like(split.by_claim)
+    for name, candidate in candidates.items():
+        own = candidate.alone.claim_reserves
+        shared_out = split.by_claim * candidate.by_origin[split.claim_origins] if own is None else own
+        reserves += weights[name][split.claim_origins] * shared_out
+    return reserves
+
+
+def _adjustments(entries: Sequence[Judgement], origins: Sequence[str], expected: Floats) -> Floats:
+    """By origin and period: spread like the expected payments or, where there are none, paid in the first period."""
+    cells = np.zeros_like(expected)
+    for entry in entries:
+        covered = _covers(entry, origins)
+        pattern = np.maximum(expected, 0) * covered[:, None]
+        if not pattern.any():
+            pattern[np.flatnonzero(covered)[-1], 0] = 1.0
+        cells += entry.adjustment * pattern / pattern.sum()
+    return cells
+
+
+def _weights_text(weights: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} {100 * weight:.4g}%" for name, weight in weights.items() if weight)
+
+
+def _note(entry: Judgement) -> str:
+    steps = [_weights_text(entry.chosen), f"an adjustment of {entry.adjustment:+,.2f}" if entry.adjustment else ""]
+    scope = f"origin {entry.origin}" if entry.origin else "every origin"
+    return f"Judgement on {scope}: {' and '.join(filter(None, steps))}. Reason: {entry.reason}"
+
+
+def _record(
+    entries: Sequence[Judgement],
+    origins: Sequence[str],
+    weights: Mapping[str, Floats],
+    default: Candidate | None,
+    after: Floats,
+    adjustment: Floats,
+) -> pl.DataFrame:
+    def reasons(origin: str) -> str | None:
+        found = [entry.reason for entry in entries if origin == ALL or entry.origin in (None, origin)]
+        return "; ".join(dict.fromkeys(found)) or None
+
+    blends = [_weights_text({name: each[index] for name, each in weights.items()}) for index in range(len(origins))]
+    before = with_total(default.by_origin if default else np.full(len(origins), np.nan))
+    return pl.DataFrame(
+        {
+            "origin": [*origins, ALL],
+            "before": before,
+            "after": with_total(after),
+            "change": np.round(with_total(after) - before, 6) + 0.0,
+            "adjustment": with_total(adjustment.sum(axis=(0, 2))),
+            "weights": pl.Series([*blends, blends[0] if len(set(blends)) == 1 else None], dtype=pl.String),
+            "reason": pl.Series(map(reasons, [*origins, ALL]), dtype=pl.String),
+        }
+    ).fill_nan(None)

@@ -1,0 +1,58 @@
+"""Whether the booking settings fit the data."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from difflib import get_close_matches
+
+from runoff.config import Config
+from runoff.config.booking import Judgement, Treaty
+from runoff.errors import InputError
+from runoff.grid import Grid
+from runoff.simulation.forecast import Forecast
+from runoff.simulation.total import ALL
+from runoff.simulation.treaty import layers
+
+
+def check_names(grids: Mapping[str, Grid], config: Config) -> None:
+    """An entry for a misspelt line or origin would otherwise do nothing, in silence."""
+    sections: dict[str, Sequence[Treaty | Judgement]] = {"treaty": config.treaty, "judgement": config.judgement}
+    for section, entries in sections.items():
+        decided = set()
+        for number, entry in enumerate(entries, start=1):
+            where = f"[[{section}]] number {number}"
+            _check_line(where, entry.line, list(grids))
+            covered = [grid for line, grid in grids.items() if entry.line in (None, line)]
+            origins = max(covered, key=lambda grid: grid.n_origins).origins
+            if entry.origin is not None and not any(entry.origin in grid.origins for grid in covered):
+                raise InputError(
+                    f"{where} names the origin {entry.origin!r}, but at {covered[0].as_of} the origins run from "
+                    f"{origins[0]} to {origins[-1]}."
+                )
+            if isinstance(entry, Treaty) or entry.chosen:
+                if (entry.line, entry.origin) in decided:
+                    raise InputError(f"{where} is for the same line and origin as an earlier entry. Keep one.")
+                decided.add((entry.line, entry.origin))
+    for line in config.dependence.lines:
+        _check_line("dependence.lines", line, list(grids))
+
+
+def unmet(forecasts: Sequence[Forecast], config: Config) -> Iterator[str]:
+    """Warnings on what the settings ask for and the run cannot give."""
+    if config.judgement and not any(forecast.model == "selected" for forecast in forecasts):
+        yield "The judgement in the configuration was not applied: it changes `selected`, which did not run."
+    for line in dict.fromkeys(forecast.line for forecast in forecasts):
+        whole = [forecast for forecast in forecasts if forecast.line == line and ALL in forecast.paid]
+        booked = [forecast for forecast in whole if forecast.model == "selected"] or whole
+        if not booked or any("ceded" in forecast.extras for forecast in booked):
+            continue
+        if layers(config.treaty, line, booked[0].grid) is not None:
+            yield (
+                f"{booked[0].model} on {line}: there is no reserve net of the treaty, which applies to each claim, "
+                "because this model does not simulate every claim of the line."
+            )
+
+
+def _check_line(where: str, line: str | None, lines: list[str]) -> None:
+    if line is not None and line not in lines:
+        nearest = get_close_matches(line, lines, n=1)
+        hint = f"Did you mean {nearest[0]!r}?" if nearest else f"The lines are {', '.join(lines[:20])}."
+        raise InputError(f"{where} names the line {line!r}, which the data does not have. {hint}")
