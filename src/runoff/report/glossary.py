@@ -37,6 +37,24 @@ TABLES = {
     "set_aside": "Bad rows that were left out.",
 }
 
+COMPONENTS = {
+    "rbns": "Open, part paid",
+    "rbnp": "Open, unpaid",
+    "ibnr": "Not yet reported",
+    "reopened": "May reopen",
+    "all": "Reserve",
+}
+
+STEPS = {
+    "opening": "Opening reserve",
+    "payments": "Payments",
+    "actual_vs_expected": "Paid above expected",
+    "new_accidents": "New accidents",
+    "change_in_fit": "Change in estimate",
+    "simulation_noise": "Simulation noise",
+    "closing": "Closing reserve",
+}
+
 SHARE_COLUMNS = frozenset(
     {"percentile", "coverage", "error", "bias", "level", "confidence_level", "share", "change_share", "spot_rate"}
 )

@@ -3,10 +3,14 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from runoff.config import Config
+
+if TYPE_CHECKING:
+    import altair
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +35,12 @@ class Results(Mapping[str, pl.DataFrame]):
         if name in self.__dict__.get("tables", {}):
             return self.tables[name]
         raise AttributeError(f"These results have no table called {name!r}")
+
+    def chart(self, name: str, line: str | None = None, model: str | None = None) -> "altair.LayerChart":
+        """One of the report's charts (see `runoff.report.charts.CHARTS`), which a notebook displays."""
+        from runoff.report.charts import chart
+
+        return chart(self, name, line, model)
 
     def __repr__(self) -> str:
         return f"Results at {self.as_of}: {', '.join(self.tables)}"

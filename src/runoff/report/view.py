@@ -1,0 +1,133 @@
+"""The result tables as the report and the charts look things up in them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from runoff.models.registry import MODELS
+from runoff.results.results import Results
+from runoff.simulation.total import ALL
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class View:
+    """A table that the run does not have reads as one with no rows."""
+
+    results: Results
+    _by_line: dict[str, Mapping[tuple[Any, ...], pl.DataFrame]] = field(default_factory=dict)
+
+    def frame(self, table: str, line: str | None = None, **equal: object) -> pl.DataFrame:
+        found = self.results.get(table, pl.DataFrame())
+        if line is not None and "line" in found.columns:
+            if table not in self._by_line:
+                self._by_line[table] = found.partition_by("line", as_dict=True)
+            found = self._by_line[table].get((line,), found.clear())
+        if not equal.keys() <= set(found.columns) or None in equal.values():
+            return found.clear()
+        return found.filter(**equal) if equal and len(found) else found
+
+    def rows(self, table: str, line: str | None = None, **equal: object) -> list[Record]:
+        return self.frame(table, line, **equal).to_dicts()
+
+    def row(self, table: str, line: str | None = None, **equal: object) -> Record:
+        return next(iter(self.rows(table, line, **equal)), {})
+
+    @cached_property
+    def lines(self) -> list[str]:
+        tables = [self.frame(name) for name in ("triangles", "reserves", "counts")]
+        return sorted({line for table in tables if len(table) for line in table["line"].unique()} - {ALL})
+
+    @property
+    def whole(self) -> str:
+        """The line that stands for the whole book."""
+        return self.lines[0] if len(self.lines) == 1 else ALL
+
+    def in_order(self, rows: list[Record]) -> list[Record]:
+        """By model: `selected`, then as they were asked for."""
+        order = list(dict.fromkeys(["selected", *self.results.config.models, *MODELS]))
+        return sorted(rows, key=lambda row: order.index(row["model"]) if row["model"] in order else len(order))
+
+    def totals(self, line: str) -> list[Record]:
+        """Each model's whole forecast of the line: its `all` row or, for an IBNR model, its `ibnr` row."""
+        return self._totals.get(line, [])
+
+    def booked(self, line: str, model: str | None = None) -> Record:
+        """The total that the report leads with. The lines use the model of their sum, where there is one."""
+        found = self.totals(line)
+        if model is not None:
+            return next((row for row in found if row["model"] == model), {})
+        summed = {row["model"] for row in self.totals(ALL)}
+        return min(
+            found,
+            key=lambda row: (
+                row["component"] != ALL,
+                row["model"] not in summed,
+                row["model"] != "selected",
+                row["p05"] is None,
+            ),
+            default={},
+        )
+
+    def model(self, line: str) -> str | None:
+        return self.booked(line).get("model")
+
+    def claim_totals(self, line: str) -> Record:
+        """What is paid and held on the known claims. Case reserves are None where the data has none."""
+        claims = self.frame("claims", None if line == ALL else line)
+        if not len(claims):
+            return {}
+        case_reserve = pl.col("case_reserve")
+        return claims.select(
+            claims=pl.len(),
+            open=(pl.col("status") != "closed").sum(),
+            case_reserve=pl.when((case_reserve != 0).any()).then(_steady_sum(case_reserve)),
+        ).row(0, named=True)
+
+    def paid_by_origin(self, line: str) -> dict[str, float]:
+        """Paid to date by origin, and under `all` in total."""
+        cells = self.frame("triangles", None if line == ALL else line, measure="paid")
+        paid: dict[str, float] = {}
+        if len(cells):
+            latest = cells.drop_nulls("cumulative").unique(["line", "origin"], keep="last", maintain_order=True)
+            for origin, amount in latest.select("origin", "cumulative").iter_rows():
+                paid[origin] = paid.get(origin, 0.0) + amount
+        return paid | {ALL: sum(paid.values())}
+
+    def largest_open_claims(self, line: str, count: int) -> list[Record]:
+        """By the larger of the model's reserve and the case reserve, so that either kind of gap shows."""
+        claims = self.frame("claims", line)
+        if not len(claims):
+            return []
+        size = pl.max_horizontal("reserve", "case_reserve")
+        ranked = claims.filter(pl.col("status") != "closed").sort(
+            size, "paid_to_date", descending=True, nulls_last=True, maintain_order=True
+        )
+        return ranked.head(count).to_dicts()
+
+    def fit_table(self, name: str, line: str, model: str | None = None) -> tuple[str, list[Record]]:
+        """The model and the rows of a diagnostic: that of `model`, or else of the first model that has it."""
+        for each in [model] if model else [row["model"] for row in self.totals(line)]:
+            if rows := self.rows(f"fits/{each}/{name}", line):
+                return each, rows
+        return "", []
+
+    @cached_property
+    def _totals(self) -> dict[str, list[Record]]:
+        best: dict[tuple[str, str], Record] = {}
+        for row in self.rows("reserves", origin=ALL):
+            if row["component"] == ALL or (row["line"], row["model"]) not in best:
+                best[row["line"], row["model"]] = row
+        by_line: dict[str, list[Record]] = {}
+        for row in self.in_order(list(best.values())):
+            by_line.setdefault(row["line"], []).append(row)
+        return by_line
+
+
+def _steady_sum(amounts: pl.Expr) -> pl.Expr:
+    """In whole cents, since a sum of floats depends on how many threads share it."""
+    return (amounts * 100).round().cast(pl.Int128).sum().cast(pl.Float64) / 100
