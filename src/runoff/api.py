@@ -18,18 +18,33 @@ from runoff.models.registry import model_names
 from runoff.quality.judge import enforce, judge
 from runoff.results.results import Results
 from runoff.results.valuation import Valuation
+from runoff.runs.movement import with_movement
+from runoff.runs.stored import Previous, read_previous
+from runoff.runs.threads import one_blas_thread
 
 
-def reserve(claims: Any, as_of: Day, *, config: Config | str | Path | None = None, **settings: Any) -> Results:
+def reserve(
+    claims: Any,
+    as_of: Day,
+    *,
+    config: Config | str | Path | None = None,
+    previous: Previous | str | Path | None = None,
+    **settings: Any,
+) -> Results:
     """Reserves `claims` (a path, several, or a Polars or pandas frame) at a month end.
 
     `settings` are keys of the configuration, such as `models` and `simulations`, and win over `config`.
+    `previous` is the folder of an earlier run, to explain the change from.
     """
     config = load_config(config, **settings)
-    ledger = read_ledger(claims, config)
     day = valuation_date(as_of)
-    judged = _judge(ledger, day, config)
-    return stages.assemble(ledger, _value(ledger, day, config), config, judged=judged)
+    last = read_previous(previous, day) if isinstance(previous, str | Path) else previous
+    ledger = _read(claims, config)
+    with one_blas_thread():
+        judged = _judge(ledger, day, config, last)
+        valuation = _value(ledger, day, config)
+        results = stages.assemble(ledger, valuation, config, judged=judged)
+        return with_movement(results, valuation, last) if last else results
 
 
 def backtest(
@@ -37,19 +52,24 @@ def backtest(
 ) -> Results:
     """Reserves at each date and scores the diagonals paid later. The reserve tables are those of the last date."""
     config = load_config(config, **settings)
-    ledger = read_ledger(claims, config)
+    ledger = _read(claims, config)
     days = valuation_dates(as_of)
-    judged = _judge(ledger, days[-1], config)
-    scored = []
-    for day in days:
-        valuation = _value(ledger, day, config)
-        scored.append(stages.score_valuation(ledger, valuation, config))
-    return stages.assemble(ledger, valuation, config, scored, judged)
+    with one_blas_thread():
+        judged = _judge(ledger, days[-1], config)
+        scored = []
+        for day in days:
+            valuation = _value(ledger, day, config)
+            scored.append(stages.score_valuation(ledger, valuation, config))
+        return stages.assemble(ledger, valuation, config, scored, judged)
 
 
-def _judge(ledger: Ledger, as_of: date, config: Config) -> dict[str, pl.DataFrame]:
+def _read(claims: Any, config: Config) -> Ledger:
+    return claims if isinstance(claims, Ledger) else read_ledger(claims, config)
+
+
+def _judge(ledger: Ledger, as_of: date, config: Config, last: Previous | None = None) -> dict[str, pl.DataFrame]:
     check_valuation_date(ledger, as_of, config)
-    judged = judge(ledger, as_of, config)
+    judged = judge(ledger, as_of, config, last.ledger, last.as_of) if last else judge(ledger, as_of, config)
     enforce(judged)
     return judged
 

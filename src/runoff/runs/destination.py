@@ -95,7 +95,7 @@ def _move_in(draft: Path, out: Path, keep: set[Path]) -> None:
 
 
 def _remove_run(out: Path, keep: set[Path]) -> None:
-    """Removes what the manifest lists and nothing else. The manifest goes first, so the rest is never taken as a run."""
+    """Removes what the manifest lists and nothing else. The manifest goes first, as it marks a whole run."""
     try:
         names = [MANIFEST, *read_manifest(out).files]
     except InputError:
