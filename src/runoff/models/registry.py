@@ -24,6 +24,7 @@ IBNR_MODELS = {
 TRIANGLE_MODELS = {
     "chain-ladder": "triangle_methods.chain_ladder:fit",
     "mack": "triangle_methods.mack:fit",
+    "calendar-chain-ladder": "triangle_methods.calendar_shocks:fit",
 }
 MODELS = {"selected": "..booking.judgement:fit"} | CLAIM_MODELS | IBNR_MODELS | TRIANGLE_MODELS
 

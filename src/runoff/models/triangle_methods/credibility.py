@@ -1,0 +1,83 @@
+"""Chain ladder for thin data: an origin's size is a blend of its own record and its neighbours'.
+
+With Poisson-like noise and a gamma prior, an origin that has paid C when a share p was due has the expected size
+(C + k) / (p + k / prior), where k is the dispersion over the squared spread of the origins about their priors. Where
+noise is small that is chain ladder's C / p. Where nothing was due yet, it is the prior.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from runoff.arrays import Floats
+from runoff.models.triangle_methods.factors import Pattern
+from runoff.models.triangle_methods.history import History, ratio
+
+ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class Credible:
+    shares: Floats
+    """By step: the increment per unit of size."""
+    due: Floats
+    """By age: the share that has fallen due."""
+    prior: Floats
+    """By origin."""
+    ballast: float
+    """The k above."""
+
+    def size(self, cumulative: Floats, age: int, prior: Floats) -> Floats:
+        return ratio(np.maximum(cumulative, 0.0) * prior + self.ballast * prior, self.due[age] * prior + self.ballast)
+
+    def sizes(self, pattern: Pattern) -> Floats:
+        """By origin and step, as they looked at its start. Zero for the pairs that are not used."""
+        columns = [self.size(before, age, self.prior) for age, before in enumerate(pattern.before.T)]
+        return np.asarray(np.reshape(columns, pattern.used.T.shape).T * pattern.used)
+
+
+def fit_credible(history: History, pattern: Pattern, weights: Floats, spread: float, likeness: float) -> Credible:
+    """`spread` is the least that origins differ from their priors; `likeness` the weight of one a year away."""
+    grid = history.grid
+    apart = np.abs(np.subtract.outer(grid.origin_starts, grid.origin_starts)) / 12
+    neighbours = likeness**apart
+    volume = np.ones(grid.n_origins) if history.volume is None else history.volume
+    volume = volume * ~np.isnan(history.cumulative).all(axis=1)
+    latest = np.maximum(history.latest, 0.0)
+    scale = float(np.nan_to_num(np.abs(history.cumulative)).max())
+    credible = _shares(history, pattern, weights, np.full(grid.n_origins, scale), 0.01 * scale)
+    for _ in range(ROUNDS):
+        due = credible.due[history.known_age]
+        prior = volume * ratio((neighbours * latest).sum(axis=1), (neighbours * volume * due).sum(axis=1))
+        # An origin with claims and no volume must still be able to grow.
+        prior = np.maximum(prior, 1e-3 * latest)
+        dispersion = _dispersion(pattern, credible)
+        misses = ((latest - prior * due) ** 2 - dispersion * prior * due).sum()
+        spread_squared = spread**2 + max(float(ratio(misses, ((prior * due) ** 2).sum())), 0.0)
+        credible = _shares(history, pattern, weights, prior, max(dispersion / spread_squared, 1e-12 * scale))
+    return credible
+
+
+def _shares(history: History, pattern: Pattern, weights: Floats, prior: Floats, ballast: float) -> Credible:
+    """Each step's share needs the shares before it, so they are filled in by age."""
+    result = Credible(np.zeros(len(pattern.factors)), np.zeros(history.grid.n_ages), prior, ballast)
+    first = history.cumulative[:, 0]
+    result.due[0] = max(float(ratio(np.nansum(first), prior[~np.isnan(first)].sum())), 0.0)
+    for step, (before, after, weight) in enumerate(zip(pattern.before.T, pattern.after.T, weights.T, strict=True)):
+        if pattern.chosen[step]:
+            result.shares[step] = result.due[step] * (pattern.factors[step] - 1)
+        else:
+            exposed = (weight * result.size(before, step, prior)).sum()
+            result.shares[step] = ratio((weight * (after - before)).sum(), exposed)
+        # However large the refunds, an origin's size must not be read from a share near zero.
+        result.due[step + 1] = max(result.due[step] + result.shares[step], 0.1 * result.due.max())
+    return result
+
+
+def _dispersion(pattern: Pattern, credible: Credible) -> float:
+    """Variance over mean, pooled over the steps that have more than one pair."""
+    expected = credible.sizes(pattern) * credible.shares
+    n_pairs = pattern.used.sum(axis=0)
+    squares = ((pattern.after - pattern.before - expected) ** 2).sum(axis=0)
+    amounts = np.abs(pattern.after - pattern.before).sum(axis=0)
+    return float(ratio(squares.sum(), (amounts * (n_pairs - 1) / np.maximum(n_pairs, 1)).sum()))
