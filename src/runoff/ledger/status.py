@@ -35,9 +35,14 @@ def with_status(rows: pl.DataFrame, as_of: date, unpaid_open_months: int) -> pl.
         .when(pl.col("close_date") >= pl.col("date"))
         .then("close_date")
     )
+    nothing = pl.lit(0, MONEY)
+    # A closed row that leaves the case reserve blank releases it, where any other row would keep it.
+    says_closed = (~pl.col("is_open")).fill_null(pl.col("close_date") <= pl.col("date"))
+    released = pl.when(says_closed & carried_forward("case_reserve").is_not_null()).then(nothing)
     rows = (
         rows.select("claim", "date", "report_date", "paid", "expense", "case_reserve", "is_open", "close_date")
         .with_columns(paid_on=pl.when(pl.col("paid") != 0).then("date"), expense=pl.col("expense").fill_null(0))
+        .with_columns(pl.col("case_reserve").fill_null(released))
         .with_columns(carried_forward(name) for name in ["paid_on", "case_reserve", "is_open"])
         .with_columns(closes_on=closes_on)
         .with_columns(
@@ -45,7 +50,6 @@ def with_status(rows: pl.DataFrame, as_of: date, unpaid_open_months: int) -> pl.
         )
     )
     before_next_row = LAST_OF_CLAIM | (pl.col("closes_on") < pl.col("date").shift(-1))
-    nothing = pl.lit(0, MONEY)
     closures = rows.filter(pl.col("is_open") & (pl.col("closes_on") <= as_of) & before_next_row).select(
         "claim",
         date="closes_on",
