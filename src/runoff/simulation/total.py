@@ -32,11 +32,21 @@ def total(forecasts: Sequence[Forecast], orders: Sequence[Ints] | None = None) -
         ALL,
         forecasts[0].model,
         grid,
-        paid=summed(lambda forecast: forecast.paid),
+        paid=summed(lambda forecast: _with_components(forecast, forecasts)),
         counts=summed(lambda forecast: {"ibnr": forecast.counts} if forecast.counts else {}).get("ibnr"),
         extras=summed(lambda forecast: forecast.extras),
         errors=_errors(forecasts, grid, offsets, orders),
     )
+
+
+def _with_components(forecast: Forecast, forecasts: Sequence[Forecast]) -> Mapping[str, Draws]:
+    """A line that is split pays nothing under a component that only other lines have, so the total still adds up."""
+    if ALL not in forecast.paid or len(forecast.paid) == 1:
+        return forecast.paid
+    whole = forecast.paid[ALL]
+    zeros = np.zeros_like(whole.mean)
+    nothing = Draws(zeros, None if whole.by_origin is None else np.zeros_like(whole.by_origin), tail=zeros)
+    return {name: forecast.paid.get(name, nothing) for each in forecasts for name in each.paid}
 
 
 def _widest(grids: Sequence[Grid]) -> Grid:
