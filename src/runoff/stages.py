@@ -19,7 +19,7 @@ from runoff.scoring.outcome import realised, scored_periods
 from runoff.scoring.ranking import over_dates
 from runoff.simulation.forecast import Forecast, Skipped
 from runoff.simulation.run import Job, Progress, simulate
-from runoff.triangles.aggregate import aggregate
+from runoff.triangles.aggregate import aggregate, loss_run_warnings
 from runoff.triangles.exposure import by_origin
 
 
@@ -80,4 +80,5 @@ def assemble(
     """The results of a run: the tables of its (latest) valuation, and the backtests of each of its dates."""
     tables = tabulate(valuation, config) | (over_dates(scored) if scored else {}) | ledger.tables
     warnings = (*ledger.warnings, *(quality_warnings(judged) if judged else ()), *valuation.warnings)
+    warnings += tuple(loss_run_warnings(data.book for data in valuation.lines))
     return Results(tables | dict(judged or {}), valuation.as_of, config, warnings)

@@ -1,10 +1,12 @@
 """From a book's movements to its triangles, in DuckDB."""
 
+from collections.abc import Iterable
+
 import duckdb
 import numpy as np
 import polars as pl
 
-from runoff.grid import month_number
+from runoff.grid import month_end, month_number
 from runoff.ledger.book import Book
 from runoff.ledger.status import FIRST_OF_CLAIM
 from runoff.schemas.triangles import check_cells
@@ -24,6 +26,24 @@ def aggregate(book: Book) -> dict[str, Triangle]:
         )
         for measure in [*measures, "reported_count", "closed_count", "open_count"]
     }
+
+
+def loss_run_warnings(books: Iterable[Book | None]) -> list[str]:
+    """Says where a diagonal falls between two loss runs, so that it shows the earlier run and not its own date."""
+    missed = {
+        month_end(month)
+        for book in books
+        if book is not None and book.loss_runs
+        for month in set(range(book.grid.as_of_month, month_number(book.loss_runs[0]), -book.grid.period_months))
+        - set(map(month_number, book.loss_runs))
+    }
+    if not missed:
+        return []
+    return [
+        f"{len(missed)} of the triangles' diagonals have no loss run, the latest on {max(missed)}. Each repeats the "
+        "run before it, which shifts development to later ages. Supply those runs, or choose a grain and a valuation "
+        "date that the runs fall on."
+    ]
 
 
 def _change(balance: pl.Expr) -> pl.Expr:
