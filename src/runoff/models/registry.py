@@ -25,6 +25,14 @@ TRIANGLE_MODELS = {
     "chain-ladder": "triangle_methods.chain_ladder:fit",
     "mack": "triangle_methods.mack:fit",
     "calendar-chain-ladder": "triangle_methods.calendar_shocks:fit",
+    "bootstrap": "triangle_methods.bootstrap:fit",
+    "glm-poisson": "triangle_methods.glm:fit_poisson",
+    "glm-gamma": "triangle_methods.glm:fit_gamma",
+    "glm-tweedie": "triangle_methods.glm:fit_tweedie",
+    "bornhuetter-ferguson": "triangle_methods.expected_loss:fit_bornhuetter_ferguson",
+    "benktander": "triangle_methods.expected_loss:fit_benktander",
+    "cape-cod": "triangle_methods.expected_loss:fit_cape_cod",
+    "double-chain-ladder": "triangle_methods.double_chain_ladder:fit",
 }
 MODELS = {"selected": "..booking.judgement:fit"} | CLAIM_MODELS | IBNR_MODELS | TRIANGLE_MODELS
 
