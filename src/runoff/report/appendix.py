@@ -1,0 +1,136 @@
+"""What holds for every line: the quality of the data, and the assumptions."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from runoff.config import Config
+from runoff.report.blocks import (
+    Section,
+    as_it_is,
+    figure,
+    fixed,
+    folded,
+    level,
+    long_date,
+    percent,
+    table,
+    text,
+    topic,
+    words,
+)
+from runoff.report.glossary import TABLES, describe, reading_order
+from runoff.report.page import Page
+from runoff.report.view import View
+
+OUTCOMES = {"pass": "Passed", "warn": "Warning", "stop": "Stopped", "off": "Off", "skipped": "Not applicable"}
+NOT_ASSUMPTIONS = ("workers", "schedule", "claims", "exposure")
+"""Where the data lay and how the run was carried out, neither of which changes a figure."""
+
+
+def data_quality(view: View) -> Section:
+    money = Page(view, view.whole).money
+    checks = sorted(view.rows("quality"), key=lambda row: row["outcome"] not in ("warn", "stop"))
+    columns = {name: (name.capitalize(), words) for name in ("line", "check", "outcome", "detail")}
+    notes = {"line": ("Line", words), "item": ("Found", words), "count": ("Number", fixed(0))}
+    notes |= {"amount": ("Amount", money), "rule": ("How it was handled", words)}
+    outcomes = [row | {"outcome": OUTCOMES.get(row["outcome"], row["outcome"])} for row in checks]
+    others = [name for name in reading_order(view.results) if name not in TABLES and not name.startswith("fits/")]
+    topics = [
+        *topic("Checks", table(outcomes, columns, strong=lambda row: row["outcome"] in ("Warning", "Stopped"))),
+        *topic("Oddities", table([row for row in view.rows("data_notes") if row["count"]], notes)),
+        *topic("Rows set aside", text(_set_aside(view), is_caution=True), as_it_is(view.frame("set_aside"))),
+        *topic("Sources", as_it_is(view.frame("sources"))),
+        *topic("Further tables", *(folded(describe(name), as_it_is(view.frame(name))) for name in others)),
+    ]
+    return Section("data", "Data quality", topics)
+
+
+def assumptions(view: View) -> Section:
+    config, money = view.results.config, Page(view, view.whole).money
+    stated = [{"topic": name, "text": sentence} for name, sentence in _assumed(view)]
+    treaties = [
+        {
+            "line": each.line or "every",
+            "origin": each.origin or "every",
+            "retention": each.retention,
+            "limit": each.limit,
+        }
+        for each in config.treaty
+    ]
+    layers = {"line": ("Line", words), "origin": ("Origin", words), "retention": ("Retention", money)}
+    curve = {"period_end": ("Period ending", words), "term_years": ("Term, years", figure)}
+    curve |= {"spot_rate": ("Spot rate", lambda rate: f"{100 * rate:.3f}%"), "factor": ("Factor", fixed(4))}
+    settings = [{"key": key, "value": value} for key, value in _flattened(config.model_dump(mode="json"))]
+    topics = [
+        *topic("Basis", table(stated, {"topic": ("Topic", words), "text": ("Assumption", words)})),
+        *topic(
+            "Treaty", table(treaties, layers | {"limit": ("Limit", money)}, note="A layer with no limit is unlimited.")
+        ),
+        *topic(
+            "In full",
+            folded("Discount factors", table(view.rows("discount_factors"), curve)),
+            folded("Every setting", table(settings, {"key": ("Setting", words), "value": ("Value", words)})),
+        ),
+    ]
+    return Section("assumptions", "Assumptions", topics)
+
+
+def _set_aside(view: View) -> str:
+    rows = view.frame("set_aside")
+    if not len(rows):
+        return ""
+    amounts = [name for name in ("paid", "amount") if name in rows.columns and rows[name].dtype.is_numeric()]
+    worth = f", with {fixed(2)(float(rows[amounts[0]].sum()))} paid," if amounts else ""
+    return f"{len(rows):,} bad row{'s' * (len(rows) > 1)}{worth} took no part in any figure."
+
+
+def _assumed(view: View) -> Iterator[tuple[str, str]]:
+    config = view.results.config
+    yield "Valuation", f"Nothing dated after {long_date(view.results.as_of)} enters a reserve."
+    yield "Amounts", "In the currency unit of the input. Gross, undiscounted and before expenses, unless stated."
+    yield "Simulation", f"{config.simulations:,} scenarios for each line and model, from the seed {config.seed}."
+    yield "Ranges", "They hold the risks that the model describes, and not the risk that it is the wrong model."
+    yield "Discounting", _discounting(config)
+    risk = config.risk
+    yield (
+        "Risk adjustment",
+        f"By confidence level, the {level(risk.confidence_level)} quantile less the mean. By cost of capital, "
+        f"{percent(risk.cost_of_capital)} a year on capital that starts at the {level(risk.capital_level)} quantile less "
+        "the mean, and runs off with the reserve.",
+    )
+    if len(view.lines) > 1:
+        yield "Dependence", _dependence(config)
+    yield "Reinsurance", "The treaty below applies to each claim's total paid." if config.treaty else "None."
+    applied = "It is shown under each line, with the figure before and after." if "judgement" in view.results else ""
+    yield "Judgement", applied or "None was applied."
+
+
+def _discounting(config: Config) -> str:
+    settings = config.discount
+    if not settings.applies:
+        return "None."
+    rates = "The spot curve under Discount factors" if settings.rate is None else f"{level(settings.rate)} a year"
+    return f"{rates}, compounded yearly, with payments at the {settings.timing} of each period."
+
+
+def _dependence(config: Config) -> str:
+    settings = config.dependence
+    if settings.copula == "independent":
+        return "The lines are independent."
+    copula = {
+        "normal": "A normal copula",
+        "student": f"A Student copula ({settings.degrees_of_freedom:g} degrees of freedom)",
+    }
+    source = "as configured" if settings.matrix else "estimated from the paid triangles, shrunk, and never negative"
+    return f"{copula[settings.copula]} joins the lines, with correlations {source}."
+
+
+def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in values.items():
+        if prefix + key in (*NOT_ASSUMPTIONS, "input.database") or value in (None, [], {}):
+            continue
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,178 @@
+"""What a page of the report is made of. Text stays plain here, and the template escapes it."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, ClassVar
+
+import polars as pl
+
+from runoff.report.glossary import SHARE_COLUMNS
+from runoff.report.vega import Spec
+from runoff.report.view import Record
+from runoff.simulation.total import ALL
+
+Format = Callable[[Any], str]
+MOST_ROWS = 200
+MOST_OPEN_ROWS = 25
+"""A longer table is folded."""
+
+
+@dataclass(frozen=True)
+class Table:
+    kind: ClassVar[str] = "table"
+    headers: Sequence[str]
+    is_numeric: Sequence[bool]
+    rows: Sequence[Sequence[str]]
+    is_strong: Sequence[bool]
+    caption: str = ""
+    note: str = ""
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether it needs more than half of the page."""
+        longest = [max(len(row[index]) for row in self.rows) for index in range(len(self.headers))]
+        return sum(max(size, 6) + 2 for size in longest) > 84
+
+    @property
+    def is_long(self) -> bool:
+        return len(self.rows) > MOST_OPEN_ROWS
+
+
+@dataclass(frozen=True)
+class Chart:
+    kind: ClassVar[str] = "chart"
+    spec: Spec
+    caption: str
+
+    @property
+    def is_wide(self) -> bool:
+        return bool(self.spec["width"] > 600)
+
+
+@dataclass(frozen=True)
+class Text:
+    kind: ClassVar[str] = "text"
+    sentences: Sequence[str]
+    is_caution: bool = False
+    is_wide: bool = True
+
+
+@dataclass(frozen=True)
+class Folded:
+    kind: ClassVar[str] = "folded"
+    summary: str
+    blocks: Sequence["Block"]
+    is_wide: bool = True
+
+
+Block = Table | Chart | Text | Folded
+
+
+@dataclass(frozen=True)
+class Topic:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Section:
+    anchor: str
+    title: str
+    topics: Sequence[Topic]
+    lead: str = ""
+    is_folded: bool = False
+
+
+def topic(title: str, *blocks: Block | None) -> list[Topic]:
+    """The topic, or nothing if it has no block to show."""
+    present = [block for block in blocks if block is not None]
+    return [Topic(title, present)] if present else []
+
+
+def text(*sentences: str, is_caution: bool = False) -> Text | None:
+    present = [sentence for sentence in sentences if sentence]
+    return Text(present, is_caution) if present else None
+
+
+def folded(summary: str, *blocks: Block | None) -> Folded | None:
+    present = [block for block in blocks if block is not None]
+    return Folded(summary, present) if present else None
+
+
+def table(
+    rows: Iterable[Record],
+    columns: Mapping[str, tuple[str, Format]],
+    caption: str = "",
+    note: str = "",
+    strong: Callable[[Record], bool] = lambda row: row.get("origin") == ALL,
+) -> Table | None:
+    """`columns` gives each key's header and format. A column with no value is left out."""
+    rows = list(rows)
+    if not rows:
+        return None
+    if len(rows) > MOST_ROWS:
+        note = f"{note} Of {len(rows):,} rows, {MOST_ROWS} are shown. The CSV file has them all.".strip()
+        rows = rows[: MOST_ROWS - 1] + rows[-1:]
+    shown = {key: column for key, column in columns.items() if any(row.get(key) is not None for row in rows)}
+    return Table(
+        [header for header, _ in shown.values()],
+        [form not in (words, total_or_name) for _, form in shown.values()],
+        [["" if row.get(key) is None else form(row[key]) for key, (_, form) in shown.items()] for row in rows],
+        [strong(row) for row in rows],
+        caption,
+        note,
+    )
+
+
+def as_it_is(frame: pl.DataFrame, caption: str = "") -> Table | None:
+    """A table whose columns the report does not know."""
+    columns: dict[str, tuple[str, Format]] = {}
+    for name, kind in frame.schema.items():
+        numeric = percent if name in SHARE_COLUMNS and kind.is_float() and "line" in frame.columns else figure
+        columns[name] = (name.replace("_", " ").capitalize(), numeric if kind.is_numeric() else words)
+    cut = f"The first {MOST_ROWS} of {len(frame):,} rows. The CSV file has them all." * (len(frame) > MOST_ROWS)
+    return table(frame.head(MOST_ROWS).to_dicts(), columns, caption, cut, strong=lambda row: False)
+
+
+def words(value: object) -> str:
+    return ("yes" if value else "no") if isinstance(value, bool) else str(value)
+
+
+def total_or_name(value: object) -> str:
+    return "Total" if value == ALL else str(value)
+
+
+def fixed(digits: int, sign: str = "") -> Format:
+    def formatted(value: float) -> str:
+        rounded = round(value, digits) + 0.0  # Adding zero turns a negative zero into zero.
+        return f"{rounded:{sign if rounded else ''},.{digits}f}".replace("-", "−")
+
+    return formatted
+
+
+def figure(value: float) -> str:
+    """Four significant digits, or every digit before the point."""
+    if isinstance(value, int):
+        return f"{value:,}" if abs(value) >= 10_000 else str(value)
+    return (f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{float(value):.4g}").replace("-", "−")
+
+
+def percent(value: float) -> str:
+    return f"{fixed(1)(100 * value)}%"
+
+
+def signed_percent(value: float) -> str:
+    return f"{fixed(1, '+')(100 * value)}%"
+
+
+def level(value: float) -> str:
+    return f"{100 * value:g}%"
+
+
+def long_date(day: date) -> str:
+    return f"{day.day} {day:%B %Y}"
+
+
+def share_of(part: float | None, whole: float | None) -> float | None:
+    return part / abs(whole) if part is not None and whole else None
