@@ -15,7 +15,7 @@ def _shares(counts: tuple[int, ...], totals: tuple[int, ...]) -> dict[str, float
     return {line: count / total for line, count, total in zip(LINES, counts, totals, strict=True)}
 
 
-PUBLISHED = {
+PUBLISHED: dict[str, dict[str, float]] = {
     "share of claims": _shares(CLAIMS, (sum(CLAIMS),) * 3),
     "with a refund": _shares((281 + 463, 26 + 46, 242 + 803), CLAIMS),
     "reopened": _shares((364 + 474, 642 + 628, 310 + 481), CLAIMS),

@@ -10,6 +10,7 @@ from runoff.config.booking import Treaty
 from runoff.grid import Grid
 from runoff.models.interface import Exact, Fit, Scenarios
 from runoff.simulation import run
+from runoff.simulation.forecast import Draws
 from runoff.simulation.run import Job, draw_batch, gather, simulate
 from runoff.simulation.total import total
 from runoff.simulation.treaty import layers
@@ -137,6 +138,13 @@ def test_a_component_that_one_line_lacks_is_nothing_there():
 def test_a_line_that_is_not_split_leaves_the_total_unsplit():
     unsplit = simulate(job(line="home", means=MEANS[:1], components=("all",)))
     assert list(total([simulate(job()), unsplit]).paid) == ["all"]
+
+
+def test_an_amount_that_one_line_has_as_a_mean_alone_is_totalled_as_a_mean():
+    motor = simulate(job())
+    expense = total([motor, replace(motor, line="home", extras={"expense": Draws(MEANS[0])})]).extras["expense"]
+    assert_allclose(expense.mean, motor.extras["expense"].mean + MEANS[0])
+    assert expense.totals is expense.tail is None
 
 
 def test_exact_errors_of_independent_lines_add_in_squares():

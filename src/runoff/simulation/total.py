@@ -61,10 +61,9 @@ def _widest(grids: Sequence[Grid]) -> Grid:
 
 
 def _sum(parts: Sequence[Draws], grid: Grid, offsets: Sequence[int], orders: Sequence[Ints] | None) -> Draws:
-    def cells(arrays: Sequence[Floats | None]) -> Floats:
-        present = [array for array in arrays if array is not None]
-        result = np.zeros((grid.n_origins, max(array.shape[1] for array in present)))
-        for array, offset in zip(present, offsets, strict=True):
+    def cells(arrays: Sequence[Floats]) -> Floats:
+        result = np.zeros((grid.n_origins, max(array.shape[1] for array in arrays)))
+        for array, offset in zip(arrays, offsets, strict=True):
             result[offset : offset + array.shape[0], : array.shape[1]] += array
         return result
 
@@ -79,12 +78,13 @@ def _sum(parts: Sequence[Draws], grid: Grid, offsets: Sequence[int], orders: Seq
         return result
 
     from_first_period = [0] * len(parts)
+    tails = [part.tail for part in parts if part.tail is not None]
     return Draws(
         cells([part.mean for part in parts]),
         scenarios([part.by_origin for part in parts], offsets),
         scenarios([part.by_period for part in parts], from_first_period),
         scenarios([part.inside_by_period for part in parts], from_first_period),
-        cells([part.tail for part in parts]),
+        cells(tails) if len(tails) == len(parts) else None,
     )
 
 
