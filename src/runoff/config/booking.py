@@ -2,6 +2,7 @@
 
 import math
 from itertools import pairwise
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, StringConstraints, model_validator
@@ -13,6 +14,7 @@ DEFAULT = "default"
 
 # A year is more naturally written origin = 2011 than origin = "2011".
 Label = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+FilePath = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)]
 Rate = Annotated[float, Field(gt=-0.5, lt=1)]
 Level = Annotated[float, Field(gt=0, lt=1)]
 
@@ -22,7 +24,7 @@ class DiscountSettings(Section):
 
     rate: Rate | None = None
     """One annual effective rate for every term, as a fraction: 0.03 is 3%."""
-    curve: str | None = None
+    curve: FilePath | None = None
     """A file of annual effective spot rates, with the columns `term_years` and `rate`."""
     spot_rates: tuple[tuple[Annotated[float, Field(ge=0)], Rate], ...] = ()
     """The curve as pairs of term in years and rate. It is filled from `curve` when empty, so that the manifest holds

@@ -74,6 +74,12 @@ class Topic:
     title: str
     blocks: Sequence[Block]
 
+    @property
+    def is_wide(self) -> bool:
+        """Two narrow topics stand side by side."""
+        shown = [block for block in self.blocks if not isinstance(block, Folded)]
+        return len(shown) != 1 or shown[0].is_wide or shown[0] is not self.blocks[0]
+
 
 @dataclass(frozen=True)
 class Section:

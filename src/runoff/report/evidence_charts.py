@@ -8,6 +8,7 @@ from runoff.report.vega import (
     ORANGE,
     PALE,
     PINK,
+    WIDE,
     Spec,
     Unit,
     category,
@@ -19,9 +20,9 @@ from runoff.report.vega import (
 from runoff.report.view import View
 from runoff.simulation.total import ALL
 
-WIDE = 1100
 MOST_LABELLED_AGES = 22
 MODEL_LOOKS = ((BLUE, "circle"), (ORANGE, "square"), (GREEN, "triangle-up"), (PINK, "cross"))
+SHADES = ["#F2F8FD", "#C6DFF2", "#84BCE0", "#1F6FB0", "#08386B"]
 PAID = "Actually paid"
 
 
@@ -52,10 +53,10 @@ def triangle(view: View, line: str, model: str | None = None) -> Spec | None:
         "field": "paid",
         "type": "quantitative",
         "title": f"Paid ({unit.name})",
-        "scale": {"type": "sqrt", "domain": [0, top], "range": ["#F3F8FC", "#08477B"], "interpolate": "lab"},
+        "scale": {"type": "sqrt", "domain": [0, top], "range": SHADES},
         "legend": {"orient": "right", "gradientLength": 90, "tickCount": 3},
     }
-    dark = {"condition": {"test": f"datum.paid > {0.3 * top}", "value": "white"}, "value": INK}
+    dark = {"condition": {"test": f"datum.paid > {0.43 * top}", "value": "white"}, "value": INK}
     box = {"type": "rect", "stroke": "white", "strokeWidth": int(is_labelled)}
     return layered(
         layer(box, [cell for cell in cells if cell["paid"] >= 0], x=x, y=y, color=shade),
@@ -76,7 +77,7 @@ def backtest(view: View, line: str, model: str | None = None) -> Spec | None:
     leading = model or view.model(line)
     names = sorted(dict.fromkeys(row["model"] for row in rows), key=lambda name: name != leading)[: len(MODEL_LOOKS)]
     rows = [row | {"period": row["period_end"][:7]} for row in rows if row["model"] in names]
-    unit = Unit.of(row[name] for row in rows for name in ("predicted", "actual"))
+    unit = Unit.of(row[name] for row in rows for name in ("predicted", "actual", "p95"))
     first = [row for row in rows if row["model"] == names[0]]
     points = [{"period": row["period"], "series": row["model"], "paid": row["predicted"] / unit.size} for row in rows]
     points += [{"period": row["period"], "series": PAID, "paid": row["actual"] / unit.size} for row in first]
@@ -90,9 +91,9 @@ def backtest(view: View, line: str, model: str | None = None) -> Spec | None:
     dots = {"type": "point", "filled": True, "opacity": 1, "size": 60 if len(first) < 25 else 20}
     return layered(
         layer(band, ranges, x=x, y=unit.axis("p05", "Payments"), y2={"field": "p95"}),
-        layer({"type": "line", "strokeWidth": 1.2}, points, x=x, y=y, stroke=colour | {"legend": None}),
-        layer(dots, points, x=x, y=y, color=colour, shape=shape),
-    )
+        layer({"type": "line", "strokeWidth": 1.2}, points, x=x, y=y, color=colour | {"legend": None}),
+        layer(dots, points[::-1], x=x, y=y, color=colour, shape=shape),
+    ) | {"resolve": {"scale": {"color": "independent", "shape": "independent"}}}
 
 
 def by_age(view: View, line: str, model: str | None = None) -> Spec | None:

@@ -88,14 +88,16 @@ def backtest(page: Page) -> list[Topic]:
     claims |= page.amounts(predicted="Reserved", actual="Later cost", mean_absolute_error="Mean error per claim")
     several_dates = len({row["as_of"] for row in wholes}) > 1
     has_band = any(row["p05"] is not None for row in diagonals)
-    caption = f"Each diagonal after {view.results.as_of}." + f" Bands are the 5–95% range of {page.model}." * has_band
+    caption = (
+        f"Each diagonal after {view.results.as_of}." + f" Bands are the 5–95% range of {page.model_name}." * has_band
+    )
     return topic(
         "Backtest",
         page.chart("backtest", caption),
         table(
             diagonals,
             {"period_end": ("Period ending", total_or_name)} | scores,
-            note=f"By {page.model}. The percentile is the share of scenarios that paid less than was really paid.",
+            note=f"By {page.model_name}. The percentile is the share of scenarios that paid less than was really paid.",
             strong=lambda row: row["period_end"] == ALL,
         ),
         table(

@@ -9,7 +9,7 @@ import jinja2
 from markupsafe import Markup
 
 from runoff.report import appendix, evidence_topics, reserve_topics, summary
-from runoff.report.blocks import Chart, Section, long_date, text, topic
+from runoff.report.blocks import Chart, Section, long_date
 from runoff.report.glossary import SYNTHETIC
 from runoff.report.page import Page
 from runoff.report.vega import to_svg
@@ -51,8 +51,7 @@ def render(results: Results) -> str:
         return Markup(re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg, count=2))
 
     attention = summary.attention(view)
-    warnings = Section("attention", "What needs attention", topic("", text(*attention, is_caution=True)))
-    sections = [warnings, *_lines(view), appendix.data_quality(view), appendix.assumptions(view)]
+    sections = [*_lines(view), appendix.data_quality(view), appendix.assumptions(view)]
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -64,6 +63,7 @@ def render(results: Results) -> str:
         title=f"Reserves at {long_date(results.as_of)}",
         synthetic=SYNTHETIC if results.config.synthetic else "",
         cards=summary.cards(view, attention),
+        attention=attention,
         by_line=summary.by_line(view),
         sections=[section for section in sections if section.topics],
         drawn=drawn,
@@ -93,4 +93,4 @@ def _lead(page: Page) -> str:
     uncharted = f" Only the {MOST_CHARTED_LINES} largest lines have charts and fitted tables here." * (
         not page.has_charts
     )
-    return f"The {what} by {page.model} is {money(total['mean'])}{between}.{uncharted}"
+    return f"The {what} by {page.model_name} is {money(total['mean'])}{between}.{uncharted}"

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from runoff.report.blocks import Chart, Format, fixed
 from runoff.report.charts import CHARTS
+from runoff.report.vega import WIDE
 from runoff.report.view import Record, View
 from runoff.simulation.total import ALL
 
@@ -28,6 +29,11 @@ class Page:
         return self.total.get("model")
 
     @property
+    def model_name(self) -> str:
+        """As it reads in a sentence."""
+        return "the selected model" if self.model == "selected" else str(self.model)
+
+    @property
     def is_whole_reserve(self) -> bool:
         return self.total.get("component") == ALL
 
@@ -46,9 +52,9 @@ class Page:
         """The rows of the model that the line leads with."""
         return self.rows(table, model=self.model, **equal)
 
-    def chart(self, name: str, caption: str) -> Chart | None:
+    def chart(self, name: str, caption: str, is_wide: bool = False) -> Chart | None:
         spec = CHARTS[name][1](self.view, self.line, None) if self.has_charts else None
-        return None if spec is None else Chart(spec, caption)
+        return None if spec is None else Chart(spec | {"width": WIDE} if is_wide else spec, caption)
 
     def amounts(self, **headers: str) -> dict[str, tuple[str, Format]]:
         return {key: (header, self.money) for key, header in headers.items()}

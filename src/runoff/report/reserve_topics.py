@@ -2,12 +2,12 @@
 
 from runoff.report.blocks import (
     Format,
+    Table,
     Topic,
     fixed,
     folded,
     level,
     percent,
-    share_of,
     signed_percent,
     table,
     text,
@@ -23,6 +23,13 @@ from runoff.simulation.total import ALL
 
 ORIGIN: dict[str, tuple[str, Format]] = {"origin": ("Origin", total_or_name)}
 RANGE = {"std": "Std. dev.", "p05": "5%", "p95": "95%"}
+STATUSES = {
+    "rbns": ("Open, part paid (RBNS)", "rbns"),
+    "rbnp": ("Open, unpaid (RBNP)", "rbnp"),
+    "ibnr": ("Not yet reported (IBNR)", None),
+    "reopened": ("Closed, may reopen", "closed"),
+    ALL: ("Total", None),
+}
 WHISKERS = " Lines span the 5–95% range."
 TOPICS = {"inflation": "Inflation", "discount_rate": "Discount rate", "tail": "Large-claim tail", "cap": "Claim cap"}
 
@@ -38,7 +45,9 @@ def distribution(page: Page) -> list[Topic]:
         "VaR is the total that is not exceeded with this chance, and TVaR the mean of the outcomes above it. "
         "The error is the standard error of the simulation, and is blank where too few scenarios lie beyond."
     )
-    caption = f"{page.view.results.config.simulations:,} scenarios of {page.model}; the outermost 0.4% are not drawn."
+    caption = (
+        f"{page.view.results.config.simulations:,} scenarios of {page.model_name}; the outermost 0.4% are not drawn."
+    )
     discounted = table(page.booked("risk_measures", basis="discounted"), columns)
     return topic(
         "Predictive distribution",
@@ -60,22 +69,34 @@ def origins(page: Page) -> list[Topic]:
     parts = {name: label for name, label in COMPONENTS.items() if name != ALL}
     ranges = RANGE | {"one_year_std": "One-year std. dev."}
     columns = ORIGIN | page.amounts(paid="Paid to date", **parts, mean="Reserve", **ranges, ultimate="Ultimate")
-    status = [row | {"share": share_of(row["mean"], page.total["mean"])} for row in page.booked("reserves", origin=ALL)]
-    status_columns = {"component": ("Claims", words)} | page.amounts(mean="Reserve")
-    status_columns |= {"share": ("Share", percent)} | page.amounts(p05="5%", p95="95%")
-    names = {name: f"{label} ({name.upper()})" for name, label in parts.items() if name != "reopened"}
-    names |= {"reopened": "Closed, may reopen", ALL: "Total"}
-    tail = page.total.get("tail")
+    status = _by_status(page)
+    caption = "Bars are means." + WHISKERS * (page.total.get("p05") is not None)
     return topic(
-        "Reserve by origin and status" if len(status) > 1 else "Reserve by origin",
-        page.chart("origins", "Bars are means." + WHISKERS * (page.total.get("p05") is not None)),
-        table(
-            [row | {"component": names.get(row["component"], row["component"])} for row in status if len(status) > 1],
-            status_columns,
-            note=f"Of the total, {page.money(tail)} falls past the oldest age in the data." if tail else "",
-            strong=lambda row: row["component"] == "Total",
-        ),
+        "Reserve by origin and status" if status else "Reserve by origin",
+        page.chart("origins", caption, is_wide=status is None),
+        status,
         table(by_origin.values(), columns),
+        text(
+            f"Of the total, {page.money(tail)} falls past the oldest age in the data."
+            if (tail := page.total.get("tail"))
+            else ""
+        ),
+    )
+
+
+def _by_status(page: Page) -> Table | None:
+    """The known claims of each status, and the model's reserve for them if it is split that way."""
+    reserves = {row["component"]: row for row in page.booked("reserves", origin=ALL)}
+    rows = []
+    for component, (name, status) in STATUSES.items():
+        known = page.view.claim_totals(page.line, **({"status": status} if component != ALL else {}))
+        if known or component in reserves:
+            rows.append(reserves.get(component, {}) | known | {"name": name})
+    columns = {"name": ("Claims", words), "claims": ("Known", fixed(0))}
+    columns |= page.amounts(case_reserve="Case reserves", mean="Reserve", p95="95%")
+    note = "" if reserves.keys() - {ALL} else "This model does not split the reserve by status."
+    return table(
+        rows if reserves and len(rows) > 1 else [], columns, note=note, strong=lambda row: row["name"] == "Total"
     )
 
 
@@ -147,12 +168,12 @@ def reinsurance_and_expenses(page: Page) -> list[Topic]:
     for row in rows:
         by_origin.setdefault(row["origin"], {"origin": row["origin"]})[row["basis"]] = row["mean"]
     missing = (
-        f"There is no net reserve by {page.model}: the treaty applies to each claim, and "
+        f"There is no net reserve by {page.model_name}: the treaty applies to each claim, and "
         f"{'on some line ' * (page.line == ALL)}that model does not simulate every claim."
     )
     expenses = page.booked("expenses")
     how = {
-        "simulated": f"Simulated with the claims by {page.model}.",
+        "simulated": f"Simulated with the claims by {page.model_name}.",
         "paid-to-paid": "Expected indemnity times the ratio of expenses to indemnity paid at the same age.",
     }
     expense_columns = page.amounts(indemnity="Indemnity", expense="Expenses", total="Together", p05="5%", p95="95%")

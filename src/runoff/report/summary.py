@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from runoff.report.blocks import Table, fixed, level, long_date, percent, share_of, signed_percent, table, total_or_name
+from runoff.report.blocks import Table, fixed, level, long_date, percent, share_of, table, total_or_name
 from runoff.report.glossary import STEPS
 from runoff.report.page import Page
 from runoff.report.view import Record, View
@@ -22,14 +22,13 @@ class Card:
     meaning: str
     facts: dict[str, str] = field(default_factory=dict)
     points: list[str] = field(default_factory=list)
-    has_more: bool = False
 
 
 def cards(view: View, attention: list[str]) -> list[Card]:
     page = Page(view, view.whole)
     count = f"{len(attention)} point{'s' * (len(attention) != 1)}" if attention else "Nothing"
     meaning = "" if attention else "No check, model or backtest raised a warning."
-    needs = Card("What needs attention", count, meaning, points=attention[:POINTS_SHOWN], has_more=bool(attention))
+    needs = Card("What needs attention", count, meaning, points=attention[:POINTS_SHOWN])
     return [_how_much(page), _how_sure(page), _what_changed(page), needs]
 
 
@@ -69,7 +68,7 @@ def _doubts(page: Page) -> Iterator[str]:
     missed = [row for row in scored if not row["p05"] - 0.005 <= row["actual"] <= row["p95"] + 0.005]
     if missed and len(scored) == 1:
         side = "above" if missed[0]["actual"] > missed[0]["p95"] else "below"
-        yield f"{line}: the {money(missed[0]['actual'])} paid later fell {side} the 5–95% range of {page.model}."
+        yield f"{line}: the {money(missed[0]['actual'])} paid later fell {side} the 5–95% range of {page.model_name}."
     elif len(missed) > 0.2 * len(scored):
         yield f"{line}: what was paid later fell outside the 5–95% range at {len(missed)} of {len(scored)} dates."
     if mean < 0:
@@ -77,10 +76,14 @@ def _doubts(page: Page) -> Iterator[str]:
     held = page.view.claim_totals(line).get("case_reserve")
     if held and mean < held:
         yield f"{line}: the reserve of {money(mean)} is below the case reserves of {money(held)}."
+    oldest = page.booked("reserves", component=ALL)[0]
+    left = page.view.claim_totals(line, origin=oldest["origin"]).get("case_reserve")
+    if left and not oldest["mean"]:
+        yield f"{line}: origin {oldest['origin']} has no reserve, but case reserves of {money(left)}. It may need a tail."
     others = [row for row in page.view.totals(line) if row["component"] == ALL]
     furthest = max(others, key=lambda row: abs(row["mean"] - mean))
     if mean and abs(gap := (furthest["mean"] - mean) / abs(mean)) > DISAGREEMENT:
-        yield f"{line}: {furthest['model']} is {abs(gap):.0%} {'above' if gap > 0 else 'below'} {page.model}."
+        yield f"{line}: {furthest['model']} is {abs(gap):.0%} {'above' if gap > 0 else 'below'} {page.model_name}."
     if mean > 0 and (page.total.get("tail") or 0) > LARGE_TAIL * mean:
         yield f"{line}: {page.total['tail'] / mean:.0%} of the reserve lies past the oldest age in the data."
 
@@ -102,7 +105,9 @@ def _how_much(page: Page) -> Card:
     }
     what = "Expected future payments" if page.is_whole_reserve else "Unreported claims (IBNR) alone"
     facts = {label: page.money(amount) for label, amount in found.items() if amount is not None}
-    return Card(question, page.money(page.total["mean"]), f"{what}, gross and undiscounted, by {page.model}.", facts)
+    return Card(
+        question, page.money(page.total["mean"]), f"{what}, gross and undiscounted, by {page.model_name}.", facts
+    )
 
 
 def _how_sure(page: Page) -> Card:
@@ -135,6 +140,6 @@ def _what_changed(page: Page) -> Card:
         if row["percentile"] is not None:
             facts["Percentile of the outcome"] = percent(row["percentile"])
         miss = share_of(row["predicted"] - row["actual"], row["actual"])
-        meaning = "The forecast against what was paid later, on the cells that can be compared."
-        return Card("What changed since", "Nothing paid" if miss is None else signed_percent(miss), meaning, facts)
+        answer = "Nothing paid" if miss is None else f"{percent(abs(miss))} too {'high' if miss > 0 else 'low'}"
+        return Card("What changed", answer, "This forecast, against what was paid after the valuation date.", facts)
     return Card("What changed", "Not compared", "This run was given no earlier one to compare with.")

@@ -13,7 +13,7 @@ Spec = dict[str, Any]
 # Okabe and Ito's palette, which readers with each common colour blindness can tell apart.
 BLUE, ORANGE, SKY, GREEN, RED, PINK = "#0072B2", "#E69F00", "#56B4E9", "#009E73", "#D55E00", "#CC79A7"
 INK, GREY, PALE = "#1C2733", "#5A6673", "#BCDCF0"
-WIDTH, HEIGHT = 540, 270
+WIDTH, WIDE, HEIGHT = 550, 1140, 270
 MOST_LABELS = 13
 STYLE: Spec = {
     "font": "Liberation Sans, Arial, Helvetica, sans-serif",
@@ -54,7 +54,8 @@ class Unit:
         return {name: None if row.get(name) is None else row[name] / self.size for name in names}
 
     def axis(self, field: str, title: str, **more: Any) -> Spec:
-        return number(field, f"{title} ({self.name})", **more)
+        # Not rounded outwards, or a range that dips just below zero would take a whole step of the axis.
+        return number(field, f"{title} ({self.name})", **({"scale": {"nice": False}} | more))
 
 
 def number(field: str, title: str | None = None, **more: Any) -> Spec:

@@ -76,9 +76,9 @@ class View:
     def model(self, line: str) -> str | None:
         return self.booked(line).get("model")
 
-    def claim_totals(self, line: str) -> Record:
+    def claim_totals(self, line: str, **equal: object) -> Record:
         """What is paid and held on the known claims. Case reserves are None where the data has none."""
-        claims = self.frame("claims", None if line == ALL else line)
+        claims = self.frame("claims", None if line == ALL else line, **equal)
         if not len(claims):
             return {}
         case_reserve = pl.col("case_reserve")
