@@ -21,6 +21,7 @@ LEDGER_COLUMNS: dict[str, pl.DataType] = {
     "is_open": pl.Boolean(),  # after the row; null where not given
     "close_date": pl.Date(),
     "policy_id": pl.String(),
+    "later_report_date": pl.Date(),  # the report date that a loss run states, where that is after the first snapshot
 }
 
 

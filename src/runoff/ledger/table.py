@@ -203,7 +203,7 @@ def _without_foot(table: Table) -> Table:
             and re.search(r"^#|[^\W\d]{2}.* .*[^\W\d]{2}|: ", filled[0][:200])
         )
         if TOTAL.match(filled[0]) and not is_note and not _stands_above(table, position):
-            total = total or table.only(table.rows == row)
+            total = table.only(table.rows == row) if total is None else total
             skipped.append(f"totals in row {row} skipped")
         elif is_note:
             skipped.append(f"note in row {row} skipped")

@@ -1,4 +1,4 @@
-"""CSV and its kin. Polars reads a regular file; Python's slower reader takes over where rows or quotes are irregular."""
+"""CSV and its kin. Polars reads a regular file; Python's slower reader takes one with uneven rows or quotes."""
 
 import csv
 import io

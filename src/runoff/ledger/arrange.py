@@ -1,0 +1,104 @@
+"""From parsed rows in file order to the rows of a `Ledger`, and the rows that cannot be true."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from runoff.ledger.covariates import held_as
+from runoff.ledger.ledger import LEDGER_COLUMNS, MONEY
+from runoff.ledger.problems import BadData
+from runoff.ledger.status import FIRST_OF_CLAIM, carried_forward
+from runoff.limits import MAX_SPAN_YEARS
+
+TO_DATE = dict.fromkeys(["paid_to_date", "expense_to_date", "incurred_to_date"], MONEY)
+
+
+def in_order(rows: pl.DataFrame) -> pl.DataFrame:
+    """With every column of either layout, numbered by claim, and sorted by claim, date and file order."""
+    if "valuation_date" in rows.columns:
+        rows = rows.rename({"valuation_date": "date"})
+    defaults = {"line": "main"}
+    absent = {name: kind for name, kind in (LEDGER_COLUMNS | TO_DATE).items() if name not in rows.columns}
+    rows = rows.with_columns(pl.lit(defaults.get(name), kind).alias(name) for name, kind in absent.items())
+    rows = rows.with_columns(claim=_claim_numbers(rows.select("line", "claim_id")))
+    days = pl.coalesce("date", "report_date").cast(pl.Int64).fill_null(0)
+    key = rows.select(pl.col("claim").cast(pl.Int64) * 2**24 + days).to_series()
+    if key.is_sorted():
+        return rows
+    order = key.to_frame().select(pl.arg_sort_by(key.name, maintain_order=True)).to_series()
+    return rows.select(pl.all().gather(order))
+
+
+def _claim_numbers(keys: pl.DataFrame) -> pl.Series:
+    # A claim's rows usually stand together, so only the first of each run is sorted and looked up.
+    starts = keys.select(pl.any_horizontal(pl.all().ne_missing(pl.all().shift(1))) | (pl.int_range(pl.len()) == 0))
+    firsts = keys.filter(starts.to_series())
+    claims = firsts.unique().sort("line", "claim_id").with_row_index("claim")
+    numbers = firsts.join(claims, on=["line", "claim_id"], how="left", nulls_equal=True, maintain_order="left")
+    return numbers["claim"].gather(starts.to_series().cum_sum() - 1)
+
+
+def impossible(rows: pl.DataFrame, snapshots: bool) -> pl.DataFrame:
+    """`source`, `row` and `cause` of each row whose dates cannot be. `rows` may lack some of them."""
+    # A loss run may show a claim, and even close it, before its stated report date.
+    start = "accident_date" if snapshots else "report_date"
+    found = [rows.clear().select("source", "row", cause=pl.lit(""))]
+    for later, earlier in [("report_date", "accident_date"), ("date", start), ("close_date", start)]:
+        if later in rows.columns and earlier in rows.columns:
+            name = "valuation_date" if snapshots and later == "date" else later
+            cause = pl.format(f"{name} {{}} is before {earlier} {{}}", later, earlier)
+            found.append(rows.filter(pl.col(later) < pl.col(earlier)).select("source", "row", cause=cause))
+    return pl.concat(found)
+
+
+def forgotten_payments(rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows of loss runs that leave blank what an earlier run had paid. Reading zero would invent a refund."""
+    found = rows.filter(pl.col("paid_to_date").is_null() & (carried_forward("paid_to_date") != 0))
+    return found.select("source", "row", cause=pl.lit("paid_to_date is blank, but an earlier loss run has payments"))
+
+
+def check_span(rows: pl.DataFrame, names: Sequence[str]) -> None:
+    first = rows["accident_date"].min()
+    latest = rows.select(pl.max_horizontal("report_date", "date", "close_date")).to_series()
+    ends = rows[[rows["accident_date"].arg_min() or 0, latest.arg_max() or 0]]
+    if int(str(latest.max())[:4]) - int(str(first)[:4]) > MAX_SPAN_YEARS:
+        start, end = (f"{names[source]}, row {row}" for source, row in ends.select("source", "row").iter_rows())
+        summary = f"The dates span more than the limit of {MAX_SPAN_YEARS} years"
+        raise BadData(f"{summary}: from {first!s} ({start}) to {latest.max()!s} ({end}).", summary + ".")
+
+
+def as_transactions(rows: pl.DataFrame, covariates: Sequence[str]) -> pl.DataFrame:
+    # A status on a row without a date says nothing of when it came about, and the close date does.
+    closure_is_dated = pl.col("date").is_null() & pl.col("close_date").is_not_null()
+    rows = rows.with_columns(
+        date=pl.coalesce("date", "report_date"),
+        paid=pl.col("paid").fill_null(0),
+        is_open=pl.when(~closure_is_dated).then("is_open"),
+    )
+    return _ledger_columns(rows, covariates)
+
+
+def as_increments(rows: pl.DataFrame, covariates: Sequence[str]) -> pl.DataFrame:
+    """Loss runs as the changes from one to the next."""
+    first_seen = pl.when(FIRST_OF_CLAIM).then("date").forward_fill()
+    early = pl.col("report_date") > first_seen
+    rows = rows.with_columns(pl.col("paid_to_date").fill_null(0), expense_so_far=carried_forward("expense_to_date"))
+    rows = rows.with_columns(
+        paid=_change(pl.col("paid_to_date")),
+        expense=pl.when(pl.col("expense_to_date").is_not_null()).then(_change(pl.col("expense_so_far").fill_null(0))),
+        case_reserve=pl.coalesce("case_reserve", pl.col("incurred_to_date") - pl.col("paid_to_date")),
+        report_date=pl.when(early).then(pl.max_horizontal(first_seen, "accident_date")).otherwise("report_date"),
+        later_report_date=pl.when(early).then("report_date"),
+    )
+    return _ledger_columns(rows, covariates)
+
+
+def _change(balance: pl.Expr) -> pl.Expr:
+    return pl.when(FIRST_OF_CLAIM).then(balance).otherwise(balance - balance.shift(1))
+
+
+def _ledger_columns(rows: pl.DataFrame, covariates: Sequence[str]) -> pl.DataFrame:
+    return rows.select(
+        *(pl.col(name).cast(kind) for name, kind in LEDGER_COLUMNS.items()),
+        *(rows.get_column(held_as(name)).alias(name) for name in covariates),
+    )
