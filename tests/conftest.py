@@ -1,9 +1,15 @@
 """Fixtures shared by the tests."""
 
+import os
 import shutil
+import tempfile
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
+
+from runoff.flows.server import Server, send_what_is_queued
+from runoff.tasks.environment import set_defaults
 
 CHROMIUM_FLAGS = [
     "--disable-gpu",
@@ -16,13 +22,32 @@ CHROMIUM_FLAGS = [
 ]
 
 
-@pytest.fixture(scope="session", autouse=True)
-def runoff_home(tmp_path_factory):
-    """Keeps the tests out of the user's own ~/.runoff."""
-    folder = tmp_path_factory.mktemp("home")
+def pytest_configure(config):
+    """Keeps the tests away from the user's own folders and server. Prefect reads these when it is imported."""
+    folder = tempfile.TemporaryDirectory(prefix="runoff-tests-", ignore_cleanup_errors=True)
+    config.add_cleanup(folder.cleanup)
+    for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+        del os.environ[name]
+    os.environ |= {"RUNOFF_HOME": folder.name, "PREFECT_HOME": str(Path(folder.name, "prefect"))}
+    set_defaults()
+
+
+@pytest.fixture(scope="session")
+def prefect_server():
+    """One server with its UI, for the flows called in this process and for commands started from it."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("RUNOFF_HOME", str(folder))
-        yield folder
+        patch.setenv("PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS", "5")
+        server = Server(temporary=False)
+        try:
+            from prefect.settings import PREFECT_API_URL, temporary_settings
+
+            patch.setenv("PREFECT_API_URL", f"{server.address}/api")
+            server.wait_until_ready()
+            with temporary_settings({PREFECT_API_URL: f"{server.address}/api"}):
+                yield server
+                send_what_is_queued()
+        finally:
+            server.stop()
 
 
 @pytest.fixture

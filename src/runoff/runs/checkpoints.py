@@ -8,6 +8,7 @@ import dataclasses
 import hashlib
 import io
 import json
+import os
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -23,8 +24,10 @@ import polars as pl
 
 from runoff.config import Config
 from runoff.ledger.ledger import Ledger
+from runoff.ledger.read import read_ledger
+from runoff.ledger.sources.files import find_files
 from runoff.runs.destination import explaining_full_disk
-from runoff.runs.fingerprint import digest, versions
+from runoff.runs.fingerprint import deciding, digest, file_hash, versions
 from runoff.runs.home import home
 
 KEPT_SECONDS = 7 * 24 * 3600
@@ -35,7 +38,7 @@ class Checkpoints:
 
     def __init__(self, config: Config) -> None:
         self._folder = home("checkpoints")
-        self._scope = digest(versions(), config.model_dump(mode="json", exclude={"workers", "schedule"}))
+        self._scope = digest(versions(), deciding(config))
         self._used: set[Path] = set()
         for path in self._folder.iterdir():
             with suppress(OSError):  # another run may remove it first
@@ -60,6 +63,21 @@ class Checkpoints:
             draft.replace(self._path(key))
         finally:
             draft.unlink(missing_ok=True)
+
+    def ledger(self, config: Config) -> tuple[Ledger, bool]:
+        """The claims, and whether they came from a checkpoint. What a database or a pipe holds is always read anew."""
+        files = find_files([*config.claims, *filter(None, [config.exposure])])
+        if config.input.database or not all(path.is_file() and os.access(path, os.R_OK) for path in files):
+            return read_ledger(config.claims, config), False
+        modified = [path.stat().st_mtime_ns for path in files]
+        key = [(path, file_hash(path)) for path in files]
+        if (saved := self.load(key)) is not None:
+            return saved, True
+        ledger = read_ledger(config.claims, config)
+        # An extract that was replaced meanwhile must not be saved under the old one's hash.
+        if modified == [path.stat().st_mtime_ns for path in files]:
+            self.save(ledger, key)
+        return ledger, False
 
     def discard(self) -> None:
         """They hold claims, so they do not outlive their use."""

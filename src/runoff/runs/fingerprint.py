@@ -7,6 +7,9 @@ from functools import cache
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
+
+from runoff.config import Config
 
 PACKAGES = (
     "runoff",
@@ -34,6 +37,11 @@ def file_hash(path: Path) -> str:
 def digest(*parts: object) -> str:
     """The SHA-256 of values that JSON can hold, or dates."""
     return hashlib.sha256(json.dumps(parts, default=str, sort_keys=True).encode()).hexdigest()
+
+
+def deciding(config: Config) -> dict[str, Any]:
+    """The settings that can change a figure."""
+    return config.model_dump(mode="json", exclude={"workers", "schedule"})
 
 
 @cache

@@ -4,11 +4,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from runoff import api
+from runoff.config import Config
+from runoff.config.load import load_config
 from runoff.errors import InputError
 from runoff.results.results import Results
 from runoff.runs.destination import check_destination
 from runoff.runs.folder import INPUT, Record, write_run
 from runoff.runs.stored import StoredRun
+from runoff.runs.triangle_runs import stored_triangles
+from runoff.triangle_api import reserve_triangles
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,7 @@ class Comparison:
     """Those that differ: then, and now."""
 
 
-def replay(folder: str | Path, out: str | Path, overwrite: bool = False) -> Comparison:
+def replay(folder: str | Path, out: str | Path, overwrite: bool = False, workers: int | None = None) -> Comparison:
     """Repeats the run in `folder` into `out`, from its stored input and configuration."""
     original, out = StoredRun.at(folder), Path(out)
     if out.resolve().is_relative_to(original.folder.resolve()):
@@ -34,7 +38,8 @@ def replay(folder: str | Path, out: str | Path, overwrite: bool = False) -> Comp
     stored = [name.removeprefix(f"{INPUT}/") for name in manifest.files if name.startswith(f"{INPUT}/")]
     frames = {name: original.frame(name) for name in (file.removesuffix(".parquet") for file in stored)}
     sources = {source.name: source.sha256 for source in manifest.inputs}
-    write_run(_repeated(original), out, Record(manifest.command, manifest.arguments, sources, frames), overwrite)
+    results = _repeated(original, load_config(original.config, workers=workers))
+    write_run(results, out, Record(manifest.command, manifest.arguments, sources, frames), overwrite)
     return compare(original, StoredRun.at(out))
 
 
@@ -50,12 +55,14 @@ def compare(original: StoredRun, repeat: StoredRun) -> Comparison:
     )
 
 
-def _repeated(run: StoredRun) -> Results:
+def _repeated(run: StoredRun, config: Config) -> Results:
     match run.manifest.command:
         case "reserve":
-            return api.reserve(run.ledger(), run.manifest.as_of, config=run.config, previous=run.previous())
+            return api.reserve(run.ledger(), run.manifest.as_of, config=config, previous=run.previous())
         case "backtest":
-            return api.backtest(run.ledger(), run.manifest.arguments["dates"], config=run.config)
+            return api.backtest(run.ledger(), run.manifest.arguments["dates"], config=config)
+        case "triangle":
+            return reserve_triangles(stored_triangles(run), run.manifest.arguments["as_of"], config)
     raise InputError(f"This runoff cannot replay a run of `runoff {run.manifest.command}`.")
 
 

@@ -1,6 +1,6 @@
 """What a run folder keeps of its input, and reading a folder back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -91,10 +91,10 @@ class StoredRun:
         return self.folder / name
 
 
-def open_run(folder: str | Path) -> Results:
-    """The results of a finished run, read from its folder."""
+def open_run(folder: str | Path, only: Collection[str] | None = None) -> Results:
+    """The results of a finished run, read from its folder: all its tables, or those that `only` names."""
     run = StoredRun.at(folder)
-    tables = {name: run.table(name) for name in run.manifest.tables}
+    tables = {name: run.table(name) for name in run.manifest.tables if only is None or name in only}
     return Results(tables, run.manifest.as_of, run.config, tuple(run.manifest.warnings))
 
 

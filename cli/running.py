@@ -1,0 +1,50 @@
+"""Running a flow from the command line."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from runoff.config.load import load_config
+from runoff.flows.server import prefect_server
+from runoff.ledger.sources.files import find_files
+from runoff.models.registry import model_names
+from runoff.tasks.failure import Stopped
+
+
+def checked(config: Path | None, **flags: Any) -> dict[str, Any]:
+    """The flags that were given. A mistake in them or in the configuration is refused before a server starts."""
+    settings = {name: value for name, value in flags.items() if value not in (None, [])}
+    model_names(load_config(config, **settings).models)
+    # This also keeps an address, which may hold a password, out of Prefect's parameters.
+    find_files([*settings.get("claims", []), *filter(None, [settings.get("exposure")])])
+    return settings
+
+
+@contextmanager
+def reporting_to_prefect() -> Iterator[None]:
+    with prefect_server() as wait_for_server:
+        gc.disable()  # a fifth of the imports' time would go on searching the new modules for garbage
+        import runoff.flows.monthly  # noqa: F401 - while the server starts
+        from runoff.cli.printing import showing_progress
+
+        gc.freeze()
+        gc.enable()
+        with showing_progress():
+            wait_for_server()
+            try:
+                yield
+            except Stopped as failure:
+                raise failure.in_full() from None
+
+
+def print_run(out: Path) -> None:
+    from runoff.cli.printing import PRINTED_TABLES, print_results
+    from runoff.runs.stored import open_run
+
+    print_results(open_run(out, PRINTED_TABLES), out)
+
+
+def text(path: Path | None) -> str | None:
+    return None if path is None else str(path)

@@ -1,0 +1,91 @@
+"""`runoff serve` and `runoff backfill`."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from runoff.cli import options
+from runoff.errors import InputError
+
+Schedule = Annotated[
+    Path, typer.Option("--config", metavar="FILE", help="Settings in TOML, which name the claims and the schedule.")
+]
+
+
+def serve(
+    config: Schedule,
+    host: Annotated[
+        str, typer.Option("--host", metavar="ADDRESS", help="Beyond loopback, set PREFECT_SERVER_API_AUTH_STRING.")
+    ] = "127.0.0.1",
+    port: Annotated[int, typer.Option("--port", metavar="N", min=0, max=65535, help="0 takes any free port.")] = 4200,
+    dask: options.Dask = None,
+) -> None:
+    """Start the Prefect server, its UI and the monthly schedule."""
+    import asyncio
+
+    from runoff.cli.running import checked
+    from runoff.config.load import load_config
+    from runoff.flows.server import Server, announced, report_to, served_address
+
+    checked(config)
+    schedule = load_config(config).schedule
+    _require_authentication(host)
+    if address := served_address():
+        raise InputError(f"runoff is already serving at {address}. Stop it, or set another RUNOFF_HOME.")
+    server = Server(host, port, temporary=False)
+
+    def announce() -> None:
+        print(f"The Prefect UI is at {server.address}", flush=True)
+        print(f"The monthly run is on '{schedule.cron}' in {schedule.timezone}. Ctrl-C stops it.", flush=True)
+
+    try:
+        report_to(server.address)
+        from runoff.flows import serving
+
+        cron = serving.cron_of(schedule)
+        server.wait_until_ready()
+        with announced(server):
+            asyncio.run(serving.serve(config.absolute(), cron, dask, announce, server.check))
+    finally:
+        server.stop()
+    print("Stopped.", file=sys.stderr)
+
+
+def backfill(
+    config: Schedule,
+    first: Annotated[str, typer.Option("--from", metavar="DATE", help="The first month end.")],
+    last: Annotated[str, typer.Option("--to", metavar="DATE", help="The last month end.")],
+    dask: options.Dask = None,
+) -> None:
+    """Run a range of past months, each from the one before."""
+    from runoff.cli.running import checked, print_run, reporting_to_prefect
+    from runoff.dates import valuation_date
+    from runoff.runs.months import month_ends
+
+    days = month_ends(valuation_date(first), valuation_date(last))
+    checked(config)
+    with reporting_to_prefect():
+        from runoff.flows import monthly
+
+        folders = monthly.backfill(str(config), str(days[0]), str(days[-1]), dask)
+    for folder in folders:
+        print_run(Path(folder))
+
+
+def _require_authentication(host: str) -> None:
+    from ipaddress import ip_address
+
+    try:
+        is_loopback = ip_address(host).is_loopback
+    except ValueError:
+        is_loopback = host == "localhost"
+    if secret := os.environ.get("PREFECT_SERVER_API_AUTH_STRING"):
+        os.environ["PREFECT_API_AUTH_STRING"] = secret
+    elif not is_loopback:
+        raise InputError(
+            f"Serving on {host} would let anyone on the network run code here. "
+            "Set PREFECT_SERVER_API_AUTH_STRING to user:password, and the server will ask for it."
+        )

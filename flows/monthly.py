@@ -1,0 +1,94 @@
+"""The unattended flows: one month on a schedule, a range of past months, and the watch over killed runs."""
+
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from prefect import flow, get_client, get_run_logger
+from prefect.client.schemas.objects import FlowRun
+from prefect.runtime import deployment, flow_run
+from prefect.states import State
+
+from runoff.config.load import load_config
+from runoff.config.schedule import ScheduleSettings
+from runoff.dates import valuation_date
+from runoff.errors import InputError
+from runoff.flows.reserving import reserved
+from runoff.flows.valuation import Run, started
+from runoff.quality.judge import quality_warnings
+from runoff.results.results import Results
+from runoff.runs.home import lock
+from runoff.runs.months import latest_before, month_end_before, month_ends, repeat_of, runs_folder, unused_folder
+from runoff.runs.movement import breaches
+from runoff.runs.stored import read_previous, record_of
+from runoff.tasks import stages
+from runoff.tasks.watch import mark_killed_runs, notify, watched
+
+
+def _notify_failure(flow: object, flow_run: FlowRun, state: State[Any]) -> None:
+    with suppress(InputError):  # a configuration that cannot be read names no one to tell
+        block = load_config(flow_run.parameters["config"]).schedule.notify
+        notify(block, f"runoff: {flow_run.name} failed", (state.message or "").split("Stopped: ")[-1])
+
+
+@flow(name="runoff-monthly", persist_result=False, on_failure=[_notify_failure], on_crashed=[_notify_failure])
+def monthly(config: str, as_of: str | None = None, dask: str | None = None) -> str:
+    """Reserves the month end before the scheduled time, or `as_of`, and explains the change from the run before."""
+    with watched(), started(load_config(config), dask) as run:
+        day = valuation_date(as_of) if as_of else _scheduled_month(run.config.schedule)
+        with get_client(sync_client=True) as client:
+            client.update_flow_run(flow_run.id, name=f"monthly-{day}")
+        runs = runs_folder(Path(config), run.config)
+        with lock(runs):  # each month starts from the one before, so they take turns
+            return str(_month(run, runs, day, patient=as_of is None))
+
+
+@flow(name="runoff-backfill", flow_run_name="backfill-{first}-to-{last}", persist_result=False)
+def backfill(config: str, first: str, last: str, dask: str | None = None) -> list[str]:
+    """Runs each month from `first` to `last` in turn, and returns their folders."""
+    with watched():
+        return [monthly(config, str(day), dask) for day in month_ends(valuation_date(first), valuation_date(last))]
+
+
+@flow(name="runoff-watch", persist_result=False)
+def watch() -> None:
+    """Marks as crashed the runs whose process has gone."""
+    get_run_logger().info(f"{len(mark_killed_runs())} killed runs were marked as crashed.")
+
+
+def _scheduled_month(settings: ScheduleSettings) -> date:
+    """The zone is that of the deployment's own schedule, since prefect.yaml or the UI may have set it."""
+    zones = []
+    if deployment.id:
+        with get_client(sync_client=True) as client:
+            zones = [each.schedule.timezone for each in client.read_deployment(deployment.id).schedules]
+    return month_end_before(flow_run.scheduled_start_time, next(filter(None, zones), settings.timezone))
+
+
+def _month(run: Run, runs: Path, day: date, patient: bool) -> Path:
+    schedule = run.config.schedule
+    ingest = stages.ingest.retrying(schedule.retries if patient else 0, schedule.retry_delay_seconds)
+    ledger = ingest(run.config, [day], run.checkpoints)
+    before = latest_before(runs, day)
+    previous = read_previous(before, day) if before else None
+    record = record_of("reserve", [day], ledger, previous)
+    record = replace(record, arguments={**record.arguments, "previous_run": before and before.name})
+    if finished := repeat_of(runs, day, run.config, record):
+        get_run_logger().info(f"{finished} already holds this run: the input, the settings and the code are the same.")
+        return finished
+    results, out = reserved(run, ledger, day, previous), unused_folder(runs, str(day))
+    stages.report(results, out, record, False)
+    _notify_breaches(results, schedule)
+    return out
+
+
+def _notify_breaches(results: Results, schedule: ScheduleSettings) -> None:
+    found = quality_warnings(results)
+    if schedule.change_threshold is not None and "movement" in results:
+        found += breaches(results["movement"], schedule.change_threshold)
+    for sentence in found:
+        get_run_logger().warning(sentence)
+    if found:
+        notify(schedule.notify, f"runoff: the run at {results.as_of} needs attention", "\n".join(found))

@@ -1,0 +1,68 @@
+"""Spreading the work over an existing Dask cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from prefect.task_runners import TaskRunner
+
+from runoff.errors import InputError, RunFailed
+from runoff.runs.fingerprint import versions
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+CONNECT_SECONDS = 15
+WORKER_SECONDS = 300
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where the fits and the scenarios run: by default here, one task at a time."""
+
+    cluster: TaskRunner[Any] | None = None
+    threads: int = 1
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """In the order of `items`. With a cluster the calls run side by side, as each mostly waits for it."""
+        if self.cluster is None:
+            return [function(item) for item in items]
+        pool = ThreadPoolExecutor(self.threads)
+        try:
+            futures = [pool.submit(copy_context().run, function, item) for item in items]
+            return [future.result() for future in futures]
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def workers_at(address: str | None) -> Iterator[Workers]:
+    if address is None:
+        yield Workers()
+        return
+    try:
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise InputError("--dask needs the dask extra. Install it with: pip install prefect-dask") from None
+    with ExitStack() as stack:
+        runner = stack.enter_context(DaskTaskRunner(address=address, client_kwargs={"timeout": CONNECT_SECONDS}))
+        try:
+            runner.client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        except ValueError as error:
+            raise InputError(f"{address!r} is not the address of a Dask scheduler: {error}.") from None
+        except OSError:
+            raise RunFailed(f"No Dask scheduler with a worker answers at {address}.") from None
+        _check_versions(runner.client)
+        yield Workers(runner, max(2, sum(runner.client.nthreads().values())))
+
+
+def _check_versions(client: Any) -> None:
+    """A worker with other code would give other figures, under this machine's versions in the manifest."""
+    for worker, found in client.run(lambda: versions(), on_error="return").items():
+        if isinstance(found, ImportError):
+            raise RunFailed(f"The Dask worker at {worker} does not have runoff installed.")
+        if isinstance(found, dict) and (other := [name for name in found if found[name] != versions().get(name)]):
+            raise RunFailed(f"The Dask worker at {worker} has another version of {', '.join(other)}.")

@@ -1,0 +1,89 @@
+"""Marking killed runs as crashed, and telling people of trouble."""
+
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
+from typing import cast
+from uuid import UUID
+
+from filelock import FileLock, Timeout
+from prefect import get_client, get_run_logger
+from prefect.blocks.abstract import NotificationBlock
+from prefect.blocks.core import Block
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.filters import FlowFilter, FlowRunFilter
+from prefect.client.schemas.objects import FlowRun
+from prefect.runtime import deployment, flow_run
+from prefect.states import Crashed
+
+from runoff.runs.home import home
+from runoff.tasks.failure import Stopped, claim_free
+
+FLOW_NAMES = [f"runoff-{name}" for name in ("reserve", "backtest", "monthly", "backfill")]
+SILENCE = timedelta(minutes=10)
+"""A running flow sends Prefect a heartbeat every three minutes."""
+
+
+@contextmanager
+def watched() -> Iterator[None]:
+    """Around the body of each flow."""
+    sign = home("running") / str(flow_run.id)
+    try:
+        with FileLock(sign.with_suffix(".lock")), claim_free("the run"):
+            sign.touch()
+            try:
+                mark_killed_runs()
+                yield
+            finally:
+                sign.unlink(missing_ok=True)
+    except Stopped as failure:
+        if deployment.id and failure.original:
+            # No one is at a terminal. The worker's own output gets the whole error, which Prefect's logs do not.
+            traceback.print_exception(failure.original)
+        raise
+    finally:
+        with suppress(OSError):
+            sign.with_suffix(".lock").unlink()
+
+
+def mark_killed_runs(silence: timedelta = SILENCE) -> list[UUID]:
+    """A killed process cannot report its own end. On this machine its lock tells at once; elsewhere, its silence."""
+    with get_client(sync_client=True) as client:
+        running = client.read_flow_runs(
+            flow_filter=FlowFilter.model_validate({"name": {"any_": FLOW_NAMES}}),
+            flow_run_filter=FlowRunFilter.model_validate({"state": {"type": {"any_": ["RUNNING"]}}}),
+        )
+        killed = [run.id for run in running if _is_dead(client, run, silence)]
+        for run_id in killed:
+            state = Crashed(message="Its process was killed. Run it again, and it resumes from its finished stages.")
+            client.set_flow_run_state(run_id, state)
+            for path in home("running").glob(f"{run_id}*"):
+                path.unlink(missing_ok=True)
+    return killed
+
+
+def notify(block_name: str | None, subject: str, body: str) -> None:
+    """A notification that cannot be sent is logged, and does not fail the run."""
+    if block_name is None:
+        return
+    try:
+        cast(NotificationBlock, Block.load(block_name)).notify(body, subject)  # type: ignore[unused-coroutine]
+    except Exception as error:
+        # Its message may hold the webhook's secret address.
+        get_run_logger().error(f"The notification through {block_name} was not sent: {type(error).__name__}.")
+
+
+def _is_dead(client: SyncPrefectClient, run: FlowRun, silence: timedelta) -> bool:
+    sign = home("running") / str(run.id)
+    if sign.exists():
+        try:
+            with FileLock(sign.with_suffix(".lock"), timeout=0):
+                return sign.exists()  # a run that ends by itself removes its sign before it lets go
+        except Timeout:
+            return False
+    since = datetime.now(UTC) - silence
+    if run.state is None or run.state.timestamp > since:
+        return False
+    heartbeats = {"occurred": {"since": since.isoformat()}, "resource": {"id": [f"prefect.flow-run.{run.id}"]}}
+    return not client.request("POST", "/events/filter", json={"filter": heartbeats, "limit": 1}).json()["events"]
