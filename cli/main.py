@@ -6,6 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from runoff.cli import check, demo, init, reserve, runs, schedule, triangle
 from runoff.errors import InputError, RunFailed
 
 app = typer.Typer(
@@ -37,6 +38,16 @@ def _runoff(
 
 
 # The commands, in the order in which --help lists them.
+app.command()(demo.demo)
+app.command()(init.init)
+app.command()(check.check)
+app.command()(reserve.reserve)
+app.command()(reserve.backtest)
+app.command()(triangle.triangle)
+app.command()(runs.replay)
+app.command()(runs.history)
+app.command()(schedule.serve)
+app.command()(schedule.backfill)
 
 
 def main() -> None:

@@ -14,6 +14,7 @@ from runoff.dates import Day, valuation_date, valuation_dates
 from runoff.ledger.classify import check_valuation_date, classify, lines_at
 from runoff.ledger.ledger import Ledger
 from runoff.ledger.read import read_ledger
+from runoff.ledger.sources.frames import is_frame
 from runoff.models.registry import model_names
 from runoff.quality.judge import enforce, judge
 from runoff.results.results import Results
@@ -34,12 +35,14 @@ def reserve(
     """Reserves `claims` (a path, several, or a Polars or pandas frame) at a month end.
 
     `settings` are keys of the configuration, such as `models` and `simulations`, and win over `config`.
+    `exposure` may be a frame as well as a path.
     `previous` is the folder of an earlier run, to explain the change from.
     """
+    exposure = _exposure_frame(settings)
     config = load_config(config, **settings)
     day = valuation_date(as_of)
     last = read_previous(previous, day) if isinstance(previous, str | Path) else previous
-    ledger = _read(claims, config)
+    ledger = _read(claims, config, exposure)
     with one_blas_thread():
         judged = _judge(ledger, day, config, last)
         valuation = _value(ledger, day, config)
@@ -51,8 +54,9 @@ def backtest(
     claims: Any, as_of: Day | Iterable[Day], *, config: Config | str | Path | None = None, **settings: Any
 ) -> Results:
     """Reserves at each date and scores the diagonals paid later. The reserve tables are those of the last date."""
+    exposure = _exposure_frame(settings)
     config = load_config(config, **settings)
-    ledger = _read(claims, config)
+    ledger = _read(claims, config, exposure)
     days = valuation_dates(as_of)
     with one_blas_thread():
         judged = _judge(ledger, days[-1], config)
@@ -63,8 +67,13 @@ def backtest(
         return stages.assemble(ledger, valuation, config, scored, judged)
 
 
-def _read(claims: Any, config: Config) -> Ledger:
-    return claims if isinstance(claims, Ledger) else read_ledger(claims, config)
+def _exposure_frame(settings: dict[str, Any]) -> Any:
+    """Takes a frame of exposure out of the settings, which hold only paths."""
+    return settings.pop("exposure") if is_frame(settings.get("exposure")) else None
+
+
+def _read(claims: Any, config: Config, exposure: Any) -> Ledger:
+    return claims if isinstance(claims, Ledger) else read_ledger(claims, config, exposure)
 
 
 def _judge(ledger: Ledger, as_of: date, config: Config, last: Previous | None = None) -> dict[str, pl.DataFrame]:

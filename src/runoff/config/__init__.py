@@ -24,6 +24,7 @@ from runoff.config.published_models import (
 from runoff.config.schedule import ScheduleSettings
 from runoff.config.section import Section
 from runoff.config.triangle_methods import TriangleSettings
+from runoff.limits import MAX_SIMULATIONS
 
 
 class Config(Section):
@@ -33,7 +34,7 @@ class Config(Section):
     models: tuple[str, ...] = Field(default=("selected", "chain-ladder", "mack"), min_length=1)
     grain: Literal["year", "quarter", "month"] = "year"
     year_end: int = Field(default=12, ge=1, le=12)
-    simulations: int = Field(default=10_000, ge=2)
+    simulations: int = Field(default=10_000, ge=2, le=MAX_SIMULATIONS)
     seed: int = Field(default=0, ge=0)
     workers: int | None = Field(default=None, ge=1)
     """Threads for the simulation; all cores by default. Results do not depend on it."""

@@ -148,6 +148,11 @@ class QualityCheck(Section):
     action: Literal["warn", "stop", "off"] = "warn"
     """What a failure does."""
 
+    @property
+    def limit(self) -> tuple[str, float]:
+        """The key and value of the check's one other setting."""
+        return next((key, value) for key, value in self if key != "action")
+
 
 class Freshness(QualityCheck):
     max_days: int = Field(default=31, ge=0)

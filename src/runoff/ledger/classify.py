@@ -10,12 +10,15 @@ from runoff.grid import GRAIN_MONTHS, Grid, month_end, month_number
 from runoff.ledger.book import Book
 from runoff.ledger.ledger import MONEY, Ledger
 from runoff.ledger.status import FIRST_OF_CLAIM, LAST_OF_CLAIM, carried_forward, with_status
+from runoff.limits import MAX_ORIGINS, MAX_SPAN_YEARS
 from runoff.schemas.book import check_book
 
 
 def check_valuation_date(ledger: Ledger, as_of: date, config: Config) -> None:
     if as_of != month_end(month_number(as_of)):
         raise InputError(f"The valuation date {as_of} is not a month end. Try {month_end(month_number(as_of))}.")
+    if as_of.year - ledger.rows.select(pl.col("accident_date").min()).item().year > MAX_SPAN_YEARS:
+        raise InputError(f"The valuation date {as_of} is over the limit of {MAX_SPAN_YEARS} years after an accident.")
     runs = ledger.valuation_dates
     stale = month_number(as_of) > month_number(ledger.last_activity)
     if runs and as_of not in runs and not (stale and config.allow_stale):
@@ -52,6 +55,11 @@ def classify(ledger: Ledger, line: str, as_of: date, config: Config) -> Book:
     check_book(claims, movements, as_of)
     first_accident: date = claims.select(pl.col("accident_date").min()).item()
     grid = Grid.spanning(first_accident, as_of, GRAIN_MONTHS[config.grain], config.year_end)
+    if grid.n_origins > MAX_ORIGINS:
+        raise InputError(
+            f"Line {line} has {grid.n_origins:,} origins from its first accident in {first_accident.year} to {as_of}, "
+            f"and the limit is {MAX_ORIGINS}. Check that accident's date, or use a longer --grain."
+        )
     loss_runs = tuple(run for run in ledger.valuation_dates if run <= as_of)
     return Book(line, grid, claims, movements, tuple(ledger.covariates), loss_runs)
 

@@ -12,7 +12,7 @@ from runoff.config import Config
 from runoff.config.input import each_of
 from runoff.errors import InputError
 from runoff.ledger.headers import find_header, match_headers, plain, recogniser
-from runoff.ledger.problems import BadData, listed
+from runoff.ledger.problems import BadData, listed, quoted
 from runoff.ledger.sources.raw import Recognise
 from runoff.ledger.table import Table
 
@@ -184,12 +184,13 @@ def require(table: Table, columns: Columns, joined: bool) -> None:
         return
     spare = {plain(header): header for header in unused_headers(table, columns)}
     nearest = difflib.get_close_matches(plain(missing[0]), spare, n=1)
+    example = spare[nearest[0]] if nearest else "its header"
     layouts = " Transactions have date and paid; loss runs have valuation_date and paid_to_date."
     summary = f"{table.name} has no column {' or '.join(missing)}."
     # Without a header row, what stands for the headers is a claim.
     raise BadData(
         f"{summary}{layouts * (missing[-1] not in ['claim_id', *OF_THE_CLAIM])} Its headers are "
         f"{listed(table.headers)}. Rename the column, or name it under [input.columns] in the configuration, as in "
-        f"{missing[0]} = {listed([spare[nearest[0]] if nearest else 'its header'])}. `runoff init` writes one to start from.",
+        f"{missing[0]} = {quoted(example)}. `runoff init` writes one to start from.",
         summary,
     )

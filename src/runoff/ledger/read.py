@@ -18,7 +18,7 @@ from runoff.ledger.gather import claim_tables, exposure_table
 from runoff.ledger.headers import find_header
 from runoff.ledger.join import join_claims
 from runoff.ledger.ledger import LEDGER_COLUMNS, Ledger
-from runoff.ledger.problems import listed, quoted
+from runoff.ledger.problems import BadData, listed, quoted
 from runoff.ledger.records import Records, parse_records
 from runoff.ledger.status import FIRST_OF_CLAIM, LAST_OF_CLAIM
 from runoff.ledger.table import Table
@@ -87,10 +87,8 @@ def _check_mapping(tables: Sequence[Table], config: Config) -> None:
     for column, names in mapping_of(config).items():
         found = any(find_header(table.name, table.headers, names) for table in tables)
         if any(names) and not found and column not in ("origin", "exposure", "premium"):
-            raise InputError(
-                f"[input.columns] gives {column} the header {listed(names)}, which no source has. "
-                f"The headers of {tables[0].name} are {listed(tables[0].headers)}."
-            )
+            summary = f"[input.columns] gives {column} the header {listed(names)}, which no source has."
+            raise BadData(f"{summary} The headers of {tables[0].name} are {listed(tables[0].headers)}.", summary)
 
 
 def _check_alike(tables: Sequence[tuple[Table, Columns]]) -> None:
