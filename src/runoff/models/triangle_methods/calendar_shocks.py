@@ -22,23 +22,25 @@ from runoff.models.triangle_methods.projection import Projection, gamma_around, 
 class Constants:
     """Set on half of the Schedule P companies. benchmarks/schedule_p.py reports the other half."""
 
-    shock: float = 0.04
+    shock: float = 0.06
     """The usual standard deviation of one year's shock to its increments."""
-    drift: float = 0.04
+    drift: float = 0.06
     """That of one year's lasting change in them."""
-    memory: float = 0.9
+    memory: float = 0.95
     """The weight of a diagonal against the one a year later."""
-    cell_error: float = 0.1
+    cell_error: float = 0.05
     """The least relative noise of an increment, so that no one large cell speaks for its whole diagonal."""
     pattern_error: float = 0.05
     """The relative error of each step's share that no volume of data removes."""
-    origin_spread: float = 0.3
-    origin_likeness: float = 0.5
+    origin_spread: float = 0.2
+    """The least that an origin's size differs from what its neighbours suggest."""
+    origin_likeness: float = 0.6
+    """The weight, in that suggestion, of an origin one year away."""
     pooled_pairs: float = 2.0
     """How many pairs' worth of say the neighbouring steps have in a step's variance."""
-    width: float = 1.25
+    width: float = 1.3
     """Every standard deviation is multiplied by this, for what the model leaves out."""
-    width_error: float = 0.3
+    width_error: float = 0.35
     """The standard deviation of the logarithm of that multiple."""
 
 

@@ -1,0 +1,139 @@
+"""Triangles that came as triangles: validated cells, and their cut at a valuation date."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from runoff.arrays import Floats
+from runoff.dates import valuation_date
+from runoff.errors import InputError
+from runoff.grid import Grid, month_end, month_number, month_of
+from runoff.limits import MAX_ORIGINS
+from runoff.triangles.axes import ORIGIN_ZERO, Origins, named_period
+from runoff.triangles.triangle import Triangle
+
+START = month_of(pl.col("origin_start"))
+END = START + pl.col("age_months") - 1
+IS_PAID = (pl.col("measure") == "paid") & pl.col("cumulative").is_not_null()
+
+
+@dataclass(frozen=True)
+class ReadyMade:
+    cells: pl.DataFrame
+    """`line`, `measure`, `origin_start`, `age_months` and `cumulative`, which is null for a blank cell."""
+    origins: Origins
+    period_months: int
+    exposure: pl.DataFrame | None = None
+    sources: Mapping[str, str] = field(default_factory=dict)
+    """The SHA-256 of each input."""
+    how: tuple[str, ...] = ()
+    """How each was read."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def calendar(self) -> tuple[Origins, int, int]:
+        """What two triangles must share if their cells are to line up."""
+        return self.origins, self.period_months, self.last_month % self.period_months
+
+    @property
+    def last_month(self) -> int:
+        """The end of the latest diagonal that has a cell."""
+        return int(self.cells.drop_nulls("cumulative").select(END.max()).item())
+
+    def lines_at(self, month: int) -> list[str]:
+        return sorted(set(self.cells.filter(IS_PAID, month >= END)["line"]))
+
+    def grid(self, line: str, month: int) -> Grid:
+        """The origins that have begun by `month`, and the ages that have been seen."""
+        cells = self.cells.filter(month >= START, line=line, measure="paid")
+        first, last = cells.select(first=START.min(), last=START.max()).row(0)
+        oldest = cells.filter(IS_PAID, month >= END)["age_months"].to_numpy().max()
+        n_ages = int(oldest - 1) // self.period_months + 1
+        if n_ages > MAX_ORIGINS:
+            raise InputError(f"The triangle of {line} has {n_ages:,} ages, and the limit is {MAX_ORIGINS}.")
+        labels = tuple(map(self.origins.label, range(first, last + 1, self.origins.months)))
+        return Grid(
+            month_end(month),
+            first,
+            len(labels),
+            n_ages,
+            self.origins.months,
+            self.period_months,
+            self.origins.year_end,
+            labels,
+        )
+
+    def triangles(self, line: str, grid: Grid) -> dict[str, Triangle]:
+        """Each measure, with nothing later than the grid's date."""
+        known = self.cells.filter(grid.as_of_month >= END, line=line).drop_nulls("cumulative")
+        measures = known.partition_by("measure", as_dict=True, maintain_order=True)
+        return {str(name): Triangle(grid, _placed(cells, grid, grid.n_ages)) for (name,), cells in measures.items()}
+
+    def paid_ever(self, line: str, grid: Grid) -> Floats:
+        """The grid's origins at every age of the file. Only scoring may look at it."""
+        n_ages = (self.last_month - grid.first_month) // self.period_months + 1
+        return _placed(self.cells.filter(IS_PAID, line=line), grid, n_ages)
+
+
+def valuation_month(triangles: ReadyMade, as_of: int | str | date | None) -> tuple[int, list[str]]:
+    """The month that `as_of` names or, without it, the end of the latest diagonal; and warnings on that choice."""
+    cells = triangles.cells.filter(IS_PAID).with_columns(start=START, end=END)
+    first, last, newest = cells.select(a=pl.col("end").min(), b=pl.col("end").max(), c=pl.col("start").max()).row(0)
+    later = cells.filter(pl.col("end") >= newest + triangles.origins.months)
+    origin = triangles.origins.label(newest)
+    is_rectangle = len(cells) == cells.n_unique(["line", "start"]) * cells["age_months"].n_unique()
+    padded = is_rectangle and len(later) > 0 and (later["cumulative"] == 0).all()
+    if is_rectangle and len(later) > 2 and not padded:
+        padded = _never_moves(cells, later)
+    if as_of is None:
+        if padded:
+            raise InputError(
+                f"Every cell after {origin}'s first diagonal shows no payment, as if the future had been filled in. "
+                f"Leave unobserved cells blank, or say which diagonal is the latest with --as-of, such as {origin}."
+            )
+        warning = (
+            f"The last origin is {origin}, and the cells run on to {month_end(last)}. All are used, and the reserve "
+            f"is at that date. To hold the later ones out and score them, pass --as-of {origin}."
+        )
+        return last, [warning] * (len(later) > 0)
+    month = _month_named(as_of, triangles.origins)
+    if not first <= month <= last or (last - month) % triangles.period_months:
+        raise InputError(
+            f"--as-of {as_of} is {month_end(month)}, which is not one of the triangle's diagonals. They end every "
+            f"{triangles.period_months} months, from {month_end(first)} to {month_end(last)}."
+        )
+    return month, ["The cells that are scored show no payment. If they are only filling, blank them."] * padded
+
+
+def _never_moves(cells: pl.DataFrame, later: pl.DataFrame) -> bool:
+    """Whether the later cells add nothing, though the origins before added something at their second age."""
+    steps = cells.with_columns(step=pl.col("cumulative").diff().over("line", "start").fill_null(0))
+    is_later = pl.col("end") >= later["end"].min()
+    return bool(steps.select((pl.col("step").filter(is_later) == 0).all() & (pl.col("step") != 0).any()).item())
+
+
+def _month_named(as_of: int | str | date, origins: Origins) -> int:
+    text = str(as_of).strip()
+    if origins.numbered and text.isdecimal() and len(text) < 4:
+        return ORIGIN_ZERO * 12 + origins.year_end + int(text) * origins.months - 1
+    if period := named_period(text, origins.year_end):
+        return sum(period) - 1
+    try:
+        day = valuation_date(as_of if isinstance(as_of, date) else text)
+    except InputError:
+        raise InputError(f"--as-of {text!r} should be like 2011, 2011Q3, 2011-09 or 2011-12-31.") from None
+    if day != month_end(month_number(day)):
+        raise InputError(f"--as-of {day} is not a month end.")
+    return month_number(day)
+
+
+def _placed(cells: pl.DataFrame, grid: Grid, n_ages: int) -> Floats:
+    cells = cells.with_columns(
+        origin=grid.origin_of(pl.col("origin_start")), age=(pl.col("age_months") - 1) // grid.period_months
+    ).filter(pl.col("origin").is_between(0, grid.n_origins - 1), pl.col("age") < n_ages)
+    result = np.full((grid.n_origins, n_ages), np.nan)
+    result[cells["origin"].to_numpy(), cells["age"].to_numpy()] = cells["cumulative"].to_numpy()
+    return result
