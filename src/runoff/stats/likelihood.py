@@ -18,7 +18,7 @@ LogLikelihood = Callable[[Floats], Floats]
 DIFFERENCE = 1e-4
 LONGEST_STEP = 3.0
 FURTHEST = 16.0
-"""How far a parameter may move from its start. A law whose best fit is a limit (Pareto II on light tails) stops here."""
+"""How far a parameter may move from its start. A law that fits best in a limit, as Pareto II can, stops here."""
 STEP_SHARES = np.array([1, 0.5, 0.2, 0.05, 0.01, 0.001])
 
 

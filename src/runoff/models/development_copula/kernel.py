@@ -10,6 +10,7 @@ import numpy as np
 from numba import njit
 
 from runoff.arrays import Floats, Ints
+from runoff.stats.keyed_draws import first_key, next_key, normal, uniform
 
 IBNR, RBNP, RBNS = range(3)
 KNOTS = 2048
@@ -130,11 +131,11 @@ def _develop(
     for path in range(n):
         alive[path], uncapped[path], spread[path] = path, paid_before - overdrawn, 1.0
 
-    total, number = 0.0, made
+    total, number, key = 0.0, made, first_key(rng)
     while True:
         going_on = 0
         for index in range(n):
-            path, u = np.uintp(alive[index]), rng.random()
+            path, u, key = np.uintp(alive[index]), uniform(key), next_key(key)
             wait = guide[row, np.uintp(u * GUIDES)]
             while u >= cdf[row, np.uintp(wait)]:
                 wait += 1
@@ -150,7 +151,7 @@ def _develop(
         else:
             if theta != 0:
                 for index in range(n):
-                    path, u = np.uintp(alive[index]), rng.random()
+                    path, u, key = np.uintp(alive[index]), uniform(key), next_key(key)
                     if number == 0:
                         innovations[0, path] = u
                     else:
@@ -164,7 +165,7 @@ def _develop(
                 fixed, own = location[number], cholesky[number, number]
                 for index in range(n):
                     path = np.uintp(alive[index])
-                    fresh = spread[path] * rng.standard_normal()
+                    fresh, key = spread[path] * normal(key), next_key(key)
                     innovations[number, path], value[index] = fresh, fixed + own * fresh
                 for earlier in range(made, number):
                     loading = cholesky[number, earlier]
