@@ -1,6 +1,7 @@
 """Copulas behind one interface."""
 
 from runoff.stats.copulas.archimedean import Clayton, Frank, Gumbel, Nelsen425, Nelsen427
+from runoff.stats.copulas.elliptical import Elliptical
 from runoff.stats.copulas.families import FAMILIES, Family, fit_copula, log_likelihood, ranks
 from runoff.stats.copulas.interface import Copula, Independence, Rotated
 
@@ -8,6 +9,7 @@ __all__ = [
     "FAMILIES",
     "Clayton",
     "Copula",
+    "Elliptical",
     "Family",
     "Frank",
     "Gumbel",

@@ -15,7 +15,7 @@ from scipy import integrate, special
 from runoff.arrays import Floats
 from runoff.stats.copulas.interface import Copula, interior
 
-BISECTIONS = 50
+NEWTON_STEPS = 60
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,6 @@ class Archimedean(Copula):
         with_v = self._log_inverse(self._log_sum(*given, v), len(given))
         without = self._log_inverse(self._log_sum(*given), len(given))
         return np.exp(np.minimum(with_v - np.where(np.isfinite(without), without, 0), 0))
-
-    def conditional_quantile(self, p: ArrayLike, *given: ArrayLike) -> Floats:
-        p = interior(p)
-        low = np.zeros(np.broadcast_shapes(p.shape, *map(np.shape, given)))
-        for step in range(1, BISECTIONS + 1):
-            low += 0.5**step * (self.conditional(low + 0.5**step, *given) < p)
-        return interior(low + 0.5**BISECTIONS)
 
     def _log_sum(self, *u: ArrayLike) -> Floats:
         if len(u) > self.most_dimensions:
@@ -112,13 +105,20 @@ class Gumbel(Archimedean):
         return np.asarray(np.log(a * x * np.polyval(polynomial, a * x)) - x - order * log_s)
 
     def conditional_quantile(self, p: ArrayLike, *given: ArrayLike) -> Floats:
-        if len(given) > 1 or self.theta < 1 + 1e-6:
-            return super().conditional_quantile(p, *given)
-        # x = s^(1/theta) solves x + b log x = c, which is the equation of Wright's omega function.
-        start, b = -np.log(interior(given[0])), self.theta - 1
-        x = b * special.wrightomega((start - np.log(interior(p))) / b + np.log(start / b))
-        rest = -np.expm1(self.theta * np.log(np.minimum(start / x, 1)))
-        return interior(np.exp(-x * rest ** (1 / self.theta)))
+        # Solves for y = log(s) / theta. The equation is nearly linear in y to the left of its root and concave to the
+        # right, so Newton's method closes in from the right, where it starts.
+        log_given, order, fall = self._log_sum(*given), len(given), -np.log(interior(p))
+        target = self._log_inverse(log_given, order) - fall
+        y = np.log(np.exp(log_given / self.theta) + fall)
+        for _ in range(NEWTON_STEPS):
+            x = np.exp(y)
+            slope = 1 - order * self.theta - x + (order - 1) * x / (x + self.theta - 1)
+            step = (self._log_inverse(self.theta * y, order) - target) / slope
+            y = y - step
+            if np.abs(step).max(initial=0) < 1e-10:
+                break
+        rest = -np.expm1(np.minimum(log_given - self.theta * y, 0))
+        return interior(np.exp(-np.exp(y) * rest ** (1 / self.theta)))
 
 
 @dataclass(frozen=True)
@@ -159,13 +159,20 @@ class Frank(Archimedean):
         return np.asarray(np.log(special.exprel(-theta)) - s - order * log_rest + (np.log1p(z) if order == 3 else 0))
 
     def conditional_quantile(self, p: ArrayLike, *given: ArrayLike) -> Floats:
-        if len(given) > 1:
-            return super().conditional_quantile(p, *given)
-        theta, p = self._theta, interior(p)
-        weight = (1 - p) * np.exp(-theta * interior(given[0]))
-        if abs(theta) < 1:
-            return interior(-np.log1p(p * np.expm1(-theta) / (p + weight)) / theta)
-        return interior(np.log((p + weight) / (p * np.exp(-theta) + weight)) / theta)
+        if self.theta < 0 and len(given) == 1:
+            return 1 - Frank(-self.theta).conditional_quantile(1 - interior(p), *given)
+        theta, p, s = self._theta, interior(p), np.exp(self._log_sum(*given))
+        z, rest = -np.expm1(-theta) * np.exp(-s), np.exp(-theta - s) - np.expm1(-s)
+        # w = e^-phi(v) solves w (rest / (1 - z w))^k = p, where k values are given. `short` is 1 - w.
+        if len(given) == 1:
+            w, short = p / (rest + p * z), (1 - p) * rest / (rest + p * z)
+        else:
+            root = np.sqrt(rest**2 + 4 * p * z)
+            w = 4 * p / (rest + root) ** 2
+            short = 2 * (1 - p) * rest / (rest + 2 * p * z + root)
+        if theta < 1:
+            return interior(-np.log1p(w * np.expm1(-theta)) / theta)
+        return interior(-np.log(short + w * np.exp(-theta)) / theta)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +10,11 @@ from scipy import optimize, stats
 
 from runoff.arrays import Floats
 from runoff.stats.copulas.archimedean import Clayton, Frank, Gumbel, Nelsen425, Nelsen427
+from runoff.stats.copulas.elliptical import Elliptical
 from runoff.stats.copulas.interface import Copula, Rotated
+from runoff.stats.elliptical import DEGREES_RANGE
 
+CORRELATIONS = (-0.999, 0.999)
 IMPOSSIBLE = -1e4
 """Stands in for the log density of a point outside a copula's support, so that a search can still move."""
 
@@ -47,6 +51,38 @@ class Family:
         return self(float(np.sinh(found.x)))
 
 
+@dataclass(frozen=True)
+class EllipticalFamily(Family):
+    """Has a correlation for each pair of variables and, if `student`, degrees of freedom."""
+
+    student: bool = False
+
+    def with_tau(self, tau: float) -> Copula:
+        return self(float(np.clip(np.sin(np.pi * tau / 2), *self.bounds)))
+
+    def best(self, score: Callable[[Copula], float], dimension: int = 2, tolerance: float = 1e-6) -> Copula:
+        if dimension == 2 and not self.student:
+            return super().best(score, dimension, tolerance)
+        pairs = dimension * (dimension - 1) // 2
+
+        def member(point: Floats) -> Copula:
+            return Elliptical.of(*np.tanh(point[:pairs]), degrees=1 / point[-1] if self.student else np.inf)
+
+        start = np.array([0.0] * pairs + [0.1] * self.student)
+        bounds = [tuple(np.arctanh(self.bounds))] * pairs + [
+            (1 / DEGREES_RANGE[1], 1 / DEGREES_RANGE[0])
+        ] * self.student
+        origin = score(member(start))
+        found = optimize.minimize(
+            lambda point: origin - score(member(point)),
+            start,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options={"ftol": tolerance / 100, "eps": 1e-6},
+        )
+        return member(found.x)
+
+
 def _rotations(name: str, kind: Callable[[float], Copula], bounds: tuple[float, float]) -> dict[str, Family]:
     turned = {f"{name}-{degrees}": Family(kind, bounds, bounds, degrees) for degrees in (90, 180, 270)}
     return {name: Family(kind, bounds, bounds)} | turned
@@ -57,6 +93,8 @@ FAMILIES: dict[str, Family] = {
     **_rotations("gumbel", Gumbel, (1.0, 30.0)),
     **_rotations("frank", Frank, (0.0, 100.0)),
     "frank": Family(Frank, (-100.0, 100.0), (0.0, 100.0)),
+    "normal": EllipticalFamily(Elliptical.of, CORRELATIONS, CORRELATIONS),
+    "student": EllipticalFamily(partial(Elliptical.of, degrees=5.0), CORRELATIONS, CORRELATIONS, student=True),
     "nelsen-4.25": Family(Nelsen425, (1.05, 1000.0), (2.05, 1000.0)),
     "nelsen-4.2.7": Family(Nelsen427, (1e-3, 1.0), None),
 }
