@@ -1,0 +1,69 @@
+"""The margin of a size or an expense: a point mass at zero, and a continuous law above it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from runoff.arrays import Floats
+from runoff.errors import Unsuitable
+from runoff.models.reporting.checks import Check, check_law
+from runoff.models.reporting.reports import FEWEST_CLAIMS
+from runoff.stats.goodness import effective_size
+from runoff.stats.likelihood import Choice, NoFit
+from runoff.stats.margins import Margin, Sample, choose_margin
+
+NOTHING = 1e-6
+"""A claim that was paid and refunded may leave a rounding error."""
+SCORES = np.linspace(-5, 5, 201)
+
+
+@dataclass(frozen=True)
+class Amount:
+    subject: str
+    values: Floats
+    weights: Floats
+    choice: Choice[Margin]
+    cap: float
+
+    @classmethod
+    def of(cls, subject: str, values: Floats, weights: Floats, families: Iterable[str], cap: float | None) -> "Amount":
+        """A net recovery counts as zero."""
+        positive = values > NOTHING
+        if positive.sum() < FEWEST_CLAIMS:
+            raise Unsuitable(f"it needs {FEWEST_CLAIMS} finished claims with a {subject}, and has {positive.sum()}")
+        kept = weights[positive]
+        try:
+            choice = choose_margin(Sample.of(values[positive], kept * effective_size(kept) / kept.sum()), families)
+        except NoFit as reason:
+            raise Unsuitable(f"no law fits the {subject}: {reason}") from None
+        return cls(subject, np.where(positive, values, 0), weights, choice, cap or float(values.max()))
+
+    @property
+    def mass_at_zero(self) -> float:
+        return float(np.average(self.values == 0, weights=self.weights))
+
+    def ranks(self) -> tuple[Floats, Floats]:
+        """The distribution function just below and at each value."""
+        high = self.mass_at_zero + (1 - self.mass_at_zero) * self.choice.law.cdf(self.values)
+        return np.where(self.values > 0, high, 0), high
+
+    def quantile(self, ranks: Floats) -> Floats:
+        """Interpolated between normal scores, since the Wald and gamma quantiles are slow."""
+        above = (ranks - self.mass_at_zero) / (1 - self.mass_at_zero)
+        logs = np.log(np.maximum(self.choice.law.from_score(SCORES), 1e-300))
+        values = np.exp(np.interp(special.ndtri(above.clip(0, 1)), SCORES, logs))
+        return np.where(above > 0, np.minimum(values, self.cap), 0)
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        fitted = (1 - self.mass_at_zero) * self.choice.law.mean(self.cap)
+        seen = float(np.average(self.values, weights=self.weights))
+        return {"mass_at_zero": self.mass_at_zero, "cap": self.cap, "fitted_mean": fitted, "observed_mean": seen}
+
+    def check(self) -> Check:
+        positive, estimates = self.values > 0, self.estimates
+        ranks = self.choice.law.cdf(self.values[positive])
+        consequence = f"Its fitted mean is {estimates['fitted_mean'] / estimates['observed_mean']:.0%} of the observed."
+        return check_law(self.subject, self.choice.law.name, consequence, ranks, ranks, self.weights[positive])

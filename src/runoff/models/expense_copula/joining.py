@@ -1,0 +1,80 @@
+"""Comparing the copulas of delay, size and expense, by likelihood and by the paper's SEE."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from runoff.arrays import Floats
+from runoff.errors import Unsuitable
+from runoff.models.reporting.reports import evenly_thinned
+from runoff.stats.copulas import FAMILIES, Copula, Independence
+from runoff.stats.copulas.boxes import Boxes, cell_chances
+from runoff.stats.goodness import Verdict, effective_size, see
+
+MOST_CLAIMS = 4000
+BINS = 4
+"""The paper's H."""
+SINGULAR = "nelsen-4.2.7"
+TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class Candidate:
+    name: str
+    copula: Copula
+    log_likelihood: float | None
+    """None for a copula with a singular part, whose likelihood cannot be set beside the others'."""
+    see: Verdict
+    see_std: float
+
+    @property
+    def aic(self) -> float | None:
+        return None if self.log_likelihood is None else 2 * len(self.copula.parameters) - 2 * self.log_likelihood
+
+
+def compare(low: Floats, high: Floats, weights: Floats, names: Sequence[str] | None) -> list[Candidate]:
+    """`low` and `high` are ranks by variable and claim. The delay is first, so 90 degrees sets it against the rest."""
+    dimension = len(low)
+    kept = evenly_thinned(np.lexsort((weights, *high)), MOST_CLAIMS)
+    n = effective_size(weights[kept])
+    boxes = Boxes.of(low[:, kept], high[:, kept], weights[kept] * n / weights[kept].sum())
+
+    def cells(copula: Copula) -> tuple[Floats, Floats]:
+        splitter = Independence() if copula.singular_mass else copula
+        return boxes.cell_shares(splitter, BINS), cell_chances(copula, BINS, dimension)
+
+    def closeness(copula: Copula) -> float:
+        return -float((np.subtract(*cells(copula)) ** 2).sum())
+
+    def candidate(name: str) -> Candidate:
+        copula = FAMILIES[name].best(closeness if name == SINGULAR else boxes.log_likelihood, dimension, TOLERANCE)
+        return Candidate(
+            name, copula, None if name == SINGULAR else boxes.log_likelihood(copula), *see(*cells(copula), n)
+        )
+
+    # For a pair, Frank's rotations are Frank again.
+    distinct = [name for name in FAMILIES if dimension == 3 or not name.startswith("frank-")]
+    usable = [name for name in dict.fromkeys(names or distinct) if dimension == 2 or FAMILIES[name].bounds_in_three]
+    if not usable:
+        raise Unsuitable(f"{SINGULAR} is not a copula in three dimensions, and the line has expenses")
+    return [candidate(name) for name in usable]
+
+
+def best(candidates: Sequence[Candidate], choose_by: str) -> Candidate:
+    """By AIC, a copula with a singular part can still win, by having the lowest SEE of all."""
+    closest = min(candidates, key=lambda each: round(each.see.statistic, 6))
+    if choose_by == "see" or closest.aic is None:
+        return closest
+    return min(candidates, key=lambda each: np.inf if each.aic is None else round(each.aic, 3))
+
+
+def copula_table(candidates: Sequence[Candidate], chosen: Candidate) -> pl.DataFrame:
+    """The paper's Table 5, with the likelihood added."""
+    rows = [
+        (each.name, each is chosen, each.copula.tau, each.log_likelihood, each.aic, each.see.statistic, each.see_std)
+        for each in candidates
+    ]
+    figures = dict.fromkeys(["tau_delay_size", "log_likelihood", "aic", "see", "see_std"], pl.Float64)
+    return pl.DataFrame(rows, schema=pl.Schema({"copula": pl.String, "chosen": pl.Boolean, **figures}), orient="row")

@@ -1,0 +1,104 @@
+"""Margins for delay, size and expense, then their copula, then the IBNR claims that follow."""
+
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from runoff.arrays import Floats
+from runoff.config import Config
+from runoff.config.published_models import ExpenseCopulaSettings
+from runoff.errors import Unsuitable
+from runoff.models.expense_copula.amounts import Amount
+from runoff.models.expense_copula.daily import DailyClaims, reserves_by_daily_claims
+from runoff.models.expense_copula.joining import best, compare, copula_table
+from runoff.models.interface import Exact, Fit, LineData, Margins
+from runoff.models.reporting.checks import Check
+from runoff.models.reporting.costs import Costs
+from runoff.models.reporting.delays import SteadyDelay, typical_days
+from runoff.models.reporting.reports import MONTH_DAYS, Reports
+from runoff.models.reporting.single_payment import SinglePayments
+from runoff.models.reporting.stage import Reporting, choose_delay
+from runoff.models.reporting.unreported import BAND_EDGES, into_periods, shares_of
+from runoff.stats.copulas import Copula
+from runoff.stats.copulas.boxes import lattice
+
+POOL_SIZE = 8192
+
+
+def fit(data: LineData, config: Config) -> Margins:
+    book, settings = data.require_book(), config.expense_copula
+    reports = Reports.of(book.claims, book)
+    starts = [SteadyDelay.near(family, typical_days(reports)) for family in settings.margins]
+    reporting = Reporting.of(data.grid, reports, choose_delay(reports, starts))
+    costs = Costs.of(book, reporting, settings.size_trend)
+    amounts = [Amount.of("claim size", costs.size, costs.weight, settings.margins, settings.claim_cap)]
+    fallbacks = []
+    if book.has_expenses:
+        try:
+            amounts.append(Amount.of("claim expense", costs.expense, costs.weight, settings.margins, None))
+        except Unsuitable as reason:
+            fallbacks.append(f"Expenses are left out: {reason}.")
+    return Margins(partial(_join, reporting, costs, amounts, settings, fallbacks))
+
+
+def _join(
+    reporting: Reporting, costs: Costs, amounts: list[Amount], settings: ExpenseCopulaSettings, fallbacks: list[str]
+) -> Fit:
+    low, high = np.array([reporting.shares[:2, costs.claim], *(each.ranks() for each in amounts)]).swapaxes(0, 1)
+    candidates = compare(low, high, costs.weight, settings.copulas)
+    chosen, daily = best(candidates, settings.choose_by), DailyClaims.of(reporting)
+    unreported, pool = reporting.unreported.clustered(daily.dispersion), _pool(chosen.copula, amounts)
+    # The paper has no payment calendar. A claim is paid at once, at a lag drawn so as to follow the past cash pattern.
+    chances = shares_of(np.array([costs.paid, costs.expensed])[: len(amounts)].clip(0))
+    draw = SinglePayments.of(unreported, costs, pool, chances, np.ones_like(chances))
+
+    joined = "delay and size" if len(amounts) == 1 else "delay, size and expense"
+    doubt = "Late claims may cost more or less than the model has them."
+    checks = [*(each.check() for each in amounts), Check(f"copula of {joined}", chosen.name, [chosen.see], doubt)]
+    estimates = [
+        *((each.subject, each.choice.law.name, each.estimates) for each in amounts),
+        ("claim size", "trend", costs.trend.estimates),
+        (joined, chosen.name, chosen.copula.parameters),
+        ("claims a day", "normal", {"mean": daily.mean, "std": daily.std}),
+    ]
+    choices = {each.subject: each.choice for each in amounts}
+    tables, warnings = reporting.findings(settings.significance, checks + daily.checks, choices, estimates)
+    tables |= {
+        "copulas": copula_table(candidates, chosen),
+        "means_by_delay": _means_by_delay(reporting, pool),
+        "reserves_by_daily_claims": reserves_by_daily_claims(_per_daily_claim(reporting, pool), daily.mean, daily.std),
+    }
+    laws = ", ".join(f"{each.choice.law.name} for the {each.subject}" for each in amounts)
+    notes = (
+        f"The laws are {reporting.law.name} for the delay, {laws}, and the {chosen.name} copula.",
+        reporting.pooling.note(),
+        costs.trend.note(),
+    )
+    exact = Exact(counts=into_periods(unreported.by_month(), unreported.grid, draw.n_periods))
+    return Fit(("ibnr",), draw.n_periods, draw, exact, tables, notes, (*warnings, *costs.warnings, *fallbacks))
+
+
+def _pool(copula: Copula, amounts: list[Amount]) -> Floats:
+    """Evenly spread claims by band of delay, draw and kind of amount."""
+    *levels, place = lattice(POOL_SIZE, len(amounts) + 1)
+    ranks = [BAND_EDGES[:-1, None] + np.diff(BAND_EDGES)[:, None] * place]
+    for level in levels:
+        ranks.append(copula.conditional_quantile(level, *ranks))
+    return np.stack([amount.quantile(rank) for amount, rank in zip(amounts, ranks[1:], strict=True)], axis=-1)
+
+
+def _means_by_delay(reporting: Reporting, pool: Floats) -> pl.DataFrame:
+    """The paper's Table 6, in bands of days."""
+    assert isinstance(reporting.law, SteadyDelay)
+    days = np.concatenate([[0], reporting.law.margin.ppf(BAND_EDGES[1:-1])])
+    means = dict(zip(["mean_size", "mean_expense"], pool.mean(axis=1).T, strict=False))
+    return pl.DataFrame({"from_days": days, "share_of_claims": np.diff(BAND_EDGES), **means})
+
+
+def _per_daily_claim(reporting: Reporting, pool: Floats) -> float:
+    """The unreported size and expense, at today's prices, if there had been one accident on every past day."""
+    cost_by_band = pool.sum(axis=2).mean(axis=1) * np.diff(BAND_EDGES)
+    cost_above = np.concatenate([cost_by_band[::-1].cumsum()[::-1], [0]])
+    by_row = np.interp(1 - reporting.unreported.survival[:, 0], BAND_EDGES, cost_above)
+    return float((by_row.reshape(-1, len(reporting.reports.nodes)) * reporting.reports.node_weights).sum() * MONTH_DAYS)

@@ -1,0 +1,1 @@
+"""Granular reserving in continuous time: accidents, reporting delays and a Poisson process of payments."""

@@ -1,0 +1,105 @@
+"""Fits the parts of the granular model, and simulates the payments of reported and unreported claims."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from runoff.arrays import Floats, Ints
+from runoff.config import Config
+from runoff.models.granular_copula.accidents import Gaps, choose_weibull
+from runoff.models.granular_copula.dependence import Dependence
+from runoff.models.granular_copula.linked import link
+from runoff.models.granular_copula.payments import Payments, Process
+from runoff.models.granular_copula.reported import Reported
+from runoff.models.interface import CLAIM_COMPONENTS, Exact, Fit, LineData, Margins, Scenarios
+from runoff.models.reporting.kernels import Arrivals, Cover, pay_reported, pay_unreported
+from runoff.models.reporting.reports import Reports
+from runoff.models.reporting.stage import Reporting
+from runoff.models.reporting.unreported import Totals, into_periods, unit_mean_error
+from runoff.simulation.treaty import layers
+
+
+@dataclass(frozen=True)
+class Future:
+    totals: Totals
+    arrivals: Arrivals
+    numbers: Floats
+    lags: Floats
+    window_starts: Ints
+    reported: Reported
+    amounts: Floats
+    """Every past payment. Future ones are drawn from them."""
+    amount_error: float
+    number_error: float
+    cover: Cover
+    n_periods: int
+
+    def __call__(self, rng: np.random.Generator, numbers: range) -> Scenarios:
+        size, claim_rng = len(numbers), np.random.default_rng(rng.integers(2**63))
+        scales, totals = unit_mean_error(rng, self.amount_error, size), self.totals.draw(rng, size)
+        process = (self.numbers, self.lags, self.window_starts)
+        counts, ibnr, ibnr_ceded = pay_unreported(
+            rng, self.arrivals, totals, *process, self.amounts, scales, self.cover, self.n_periods
+        )
+        known = self.reported
+        due = rng.poisson(known.expected * unit_mean_error(rng, self.number_error, size)[:, None, None])
+        by_period = rng.multinomial(due, known.chances)
+        paid, ceded = pay_reported(rng, claim_rng, by_period, self.amounts, scales, known.claims, self.cover)
+        return Scenarios(
+            np.concatenate([ibnr[:, None], paid], axis=1),
+            counts,
+            # Amounts are alike for every claim, so each has its share of its cell's, without the noise of drawing it.
+            paid.sum(axis=(0, 3)).ravel()[known.cell] * known.share,
+            {"ceded": ceded + ibnr_ceded} if np.isfinite(self.cover.retention).any() else {},
+        )
+
+
+def fit(data: LineData, config: Config) -> Margins:
+    book, settings = data.require_book(), config.granular_copula
+    reports = Reports.of(book.claims, book)
+    process = Process.of(Payments.of(book), settings.decay)
+    reporting = Reporting.of(data.grid, reports, choose_weibull(reports, settings.delay_drift))
+    return Margins(partial(_join, data, config, reporting, Gaps.of(reporting), process))
+
+
+def _join(data: LineData, config: Config, reporting: Reporting, gaps: Gaps, process: Process) -> Fit:
+    book, settings = data.require_book(), config.granular_copula
+    dependence, unreported = Dependence.of(process, reporting.shares[:2]), reporting.unreported
+    amounts, estimates = np.sort(process.payments.amount), list(gaps.estimates)
+    estimates.append(("payment amounts", "empirical", {"mean": float(amounts.mean()), "std": float(amounts.std())}))
+    notes = [
+        f"The reporting delay is {reporting.law.name}, and the rate of payments has {process.choice.law.name}.",
+        reporting.pooling.note(),
+        dependence.note(),
+    ]
+    if settings.link_lines and data.linked_claims is not None:
+        if linked := link(book, data.linked_claims, reporting):
+            notes.append(linked.note(unreported))
+            unreported = linked.unreported
+            named = linked.copula.parameters | {"tau": linked.copula.tau}
+            estimates.append((f"delay and the delay in {linked.line}", linked.name, named))
+        else:
+            notes.append("Too few claims share a policy with another line's to fit a copula between them.")
+
+    unreported = unreported.clustered(gaps.clustering)
+    n_periods = unreported.n_periods(process.n_lags - 1)
+    treaty, no_cover = layers(config.treaty, data.line, data.grid), np.full(data.grid.n_origins, np.inf)
+    future = Future(
+        unreported.totals(),
+        Arrivals.of(unreported),
+        dependence.numbers(process),
+        process.before[1:],
+        dependence.starts,
+        Reported.of(book, process, n_periods),
+        amounts,
+        min(float(amounts.std() / np.sqrt(len(amounts)) / max(abs(amounts.mean()), 1e-300)), 1),
+        process.error,
+        Cover(treaty.retention, treaty.limit) if treaty else Cover(no_cover, no_cover),
+        n_periods,
+    )
+    choices = {**gaps.choices, "rate of payments": process.choice}
+    tables, warnings = reporting.findings(settings.significance, gaps.checks + process.checks(), choices, estimates)
+    tables |= {"accident_months": unreported.month_table(reporting.pooling), "copulas": dependence.table()}
+    exact = Exact(counts=into_periods(unreported.by_month(), data.grid, n_periods))
+    return Fit(CLAIM_COMPONENTS, n_periods, future, exact, tables, tuple(notes), (*warnings, *process.warnings))

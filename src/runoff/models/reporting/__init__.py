@@ -1,0 +1,1 @@
+"""What the arrival, expense, granular and delay models share: from reporting delays to unreported claims."""
