@@ -10,6 +10,7 @@ import polars as pl
 from prefect import get_run_logger
 
 from runoff import stages
+from runoff.booking.settings import check_early
 from runoff.config import Config
 from runoff.ledger import classify as classifying
 from runoff.ledger.book import Book
@@ -44,6 +45,7 @@ def ingest(config: Config, days: Sequence[date], checkpoints: Checkpoints) -> Le
 @stage
 def check_quality(ledger: Ledger, as_of: date, config: Config, previous: Previous | None) -> Tables:
     """Judges whether the data is believable."""
+    check_early(ledger, as_of, config)
     judged = judge(ledger, as_of, config, *((previous.ledger, previous.as_of) if previous else (None, None)))
     outcomes = judged["quality"]["outcome"].value_counts().sort("outcome").iter_rows()
     _log(f"In: {_rows(ledger.rows)}. Out: {', '.join(f'{count} {name}' for name, count in outcomes) or 'no checks'}.")

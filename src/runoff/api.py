@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from runoff import stages
+from runoff.booking.settings import check_early
 from runoff.config import Config
 from runoff.config.load import load_config
 from runoff.dates import Day, valuation_date, valuation_dates
@@ -78,6 +79,7 @@ def _read(claims: Any, config: Config, exposure: Any) -> Ledger:
 
 def _judge(ledger: Ledger, as_of: date, config: Config, last: Previous | None = None) -> dict[str, pl.DataFrame]:
     check_valuation_date(ledger, as_of, config)
+    check_early(ledger, as_of, config)
     judged = judge(ledger, as_of, config, last.ledger, last.as_of) if last else judge(ledger, as_of, config)
     enforce(judged)
     return judged

@@ -7,6 +7,7 @@ import numpy as np
 
 from runoff.arrays import Floats
 from runoff.models.interface import Draw, Scenarios
+from runoff.simulation.run import generator
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,14 @@ class Member:
     draw: Draw | None
     placing: Floats
     """By origin, the blend's component and the model's own: the share of the model's that goes to the blend's."""
+    stream: tuple[int, str, str] | None
+    """The seed, line and model that name its random numbers when it runs alone. None for the default's."""
+
+    def scenarios(self, rng: np.random.Generator, numbers: range) -> Scenarios:
+        """Those that it has without judgement, so that choosing a model, or adjusting it, adds no noise."""
+        if self.draw is None:
+            return Scenarios()
+        return self.draw(generator(*self.stream, numbers.start) if self.stream else rng, numbers)
 
     def placed(self, paid: Floats) -> Floats:
         return np.asarray(np.einsum("obc,...cop->...bop", self.placing, padded(paid, self.mean.shape[-1])))
@@ -39,14 +48,9 @@ class Blend:
 
     def __call__(self, rng: np.random.Generator, numbers: range) -> Scenarios:
         first = self.members[0]
-        assert first.draw is not None
-        # The first member keeps the stream that it has without judgement, so an adjustment moves every quantile alike.
-        chooser, *streams = rng.spawn(len(self.members))
-        lead = first.draw(rng, numbers)
-        drawn = [lead] + [
-            _aligned(member.draw(stream, numbers), lead) if member.draw else Scenarios()
-            for member, stream in zip(self.members[1:], streams, strict=True)
-        ]
+        (chooser,) = rng.spawn(1)
+        lead, *others = (member.scenarios(rng, numbers) for member in self.members)
+        drawn = [lead, *(own if own.paid is None else _aligned(own, lead) for own in others)]
         bounds = np.cumsum([member.weights for member in self.members], axis=0)
         picks = (chooser.random(len(numbers))[:, None, None] * bounds[-1] >= bounds).sum(axis=1)
         assert lead.paid is not None

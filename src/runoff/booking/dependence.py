@@ -48,14 +48,15 @@ def copula_ranks(matrix: Floats, config: Config) -> Ints | None:
     settings, size = config.dependence, len(matrix)
     if size == 1 or (settings.copula != "student" and (matrix == np.eye(size)).all()):
         return None
-    rng = generator(config.seed, "dependence")
-    values, vectors = np.linalg.eigh(matrix)
-    # The symmetric root is unique, and exists for a singular matrix too. Rounding hides the solver's last digits.
-    root = np.round((vectors * np.sqrt(np.where(values > 1e-9, values, 0))) @ vectors.T, 9)
-    scores = np.einsum("ij,js->is", root, rng.standard_normal((size, config.simulations)))
+    scores = np.einsum("ij,js->is", _power(matrix, 0.5), _uncorrelated_scores(size, config))
     if settings.copula == "student":
-        scores /= np.sqrt(rng.chisquare(settings.degrees_of_freedom, config.simulations))
-    return np.argsort(np.argsort(scores, axis=1, kind="stable"), axis=1, kind="stable")
+        scores /= np.sqrt(generator(config.seed, "student").chisquare(settings.degrees_of_freedom, config.simulations))
+    return _ranks(scores)
+
+
+def independent_ranks(size: int, config: Config) -> Ints:
+    """From the random numbers of `copula_ranks`, so that two totals differ by their dependence and not by chance."""
+    return _ranks(_uncorrelated_scores(size, config))
 
 
 def rearrangements(forecasts: Sequence[Forecast], ranks: Ints | None) -> list[Ints] | None:
@@ -77,12 +78,14 @@ def correlation_rows(found: Correlations) -> Iterator[Row]:
         }
 
 
-def diversification(forecasts: Sequence[Forecast], joined: Forecast) -> Iterator[Row]:
+def diversification(forecasts: Sequence[Forecast], joined: Forecast, independent: Ints | None) -> Iterator[Row]:
     """The total as modelled, between lines that are independent and lines that always have the same rank."""
     totals, whole = _simulated_totals(forecasts), joined.headline
     if totals is None or whole is None or whole.totals is None:
         return
-    cases = {"independent": totals.sum(axis=0), "modelled": whole.totals, "full": np.sort(totals, axis=1).sum(axis=0)}
+    ordered = np.sort(totals, axis=1)
+    apart = totals if independent is None else np.take_along_axis(ordered, independent, axis=1)
+    cases = {"independent": apart.sum(axis=0), "modelled": whole.totals, "full": ordered.sum(axis=0)}
     exact = {}
     if "std" in joined.errors:
         errors = np.array([forecast.errors["std"][-1] for forecast in forecasts])
@@ -91,6 +94,26 @@ def diversification(forecasts: Sequence[Forecast], joined: Forecast) -> Iterator
         ranges = {name: float(value) for name, value in spread(draws).items()}
         ranges["std"] = float(exact.get(case, ranges["std"]))
         yield {"model": joined.model, "dependence": case, "mean": float(whole.mean.sum()), **ranges}
+
+
+def _uncorrelated_scores(size: int, config: Config) -> Floats:
+    """Normal scores by line and scenario, rid of their chance correlations."""
+    scores = generator(config.seed, "dependence").standard_normal((size, config.simulations))
+    if config.simulations < 2 * size:
+        return scores
+    covariance = np.einsum("is,js->ij", scores, scores) / config.simulations
+    return np.asarray(np.einsum("ij,js->is", _power(covariance, -0.5), scores))
+
+
+def _power(matrix: Floats, exponent: float) -> Floats:
+    """The symmetric root is unique, and exists for a singular matrix too. Rounding hides the solver's last digits."""
+    values, vectors = np.linalg.eigh(matrix)
+    kept = values > 1e-9
+    return np.asarray(np.round((vectors[:, kept] * values[kept] ** exponent) @ vectors[:, kept].T, 9))
+
+
+def _ranks(scores: Floats) -> Ints:
+    return np.argsort(np.argsort(scores, axis=1, kind="stable"), axis=1, kind="stable")
 
 
 def _simulated_totals(forecasts: Sequence[Forecast]) -> Floats | None:
@@ -119,7 +142,7 @@ def _residuals(data: LineData) -> dict[tuple[int, int], float]:
 def _estimated(lines: Sequence[LineData]) -> Correlations:
     """The correlations of the residuals in the same cells, shrunk as far as their sampling error calls for.
 
-    The intensity is that of Schäfer and Strimmer (2005): the estimates' summed variances over their summed squares.
+    They are shrunk by the estimates' summed variances over their summed squares.
     """
     residuals = [_residuals(data) for data in lines]
     cells = sorted(set().union(*residuals))
@@ -128,7 +151,11 @@ def _estimated(lines: Sequence[LineData]) -> Correlations:
     shared, squares = np.einsum("ic,jc->ij", seen, seen), np.einsum("ic,jc->ij", scores**2, seen)
     known = (shared >= FEWEST_CELLS) & (squares * squares.T > 0) & ~np.eye(len(lines), dtype=bool)
     observed = np.einsum("ic,jc->ij", scores, scores) / np.sqrt(np.where(known, squares * squares.T, np.nan))
-    signal, noise = (observed[known] ** 2).sum(), ((1 - observed[known] ** 2) ** 2 / shared[known]).sum()
+    # Each age's own factor uses up one of its residuals.
+    ages = sorted({age for _, age in cells})
+    has_age = np.array([np.isin(ages, [age for _, age in found]) for found in residuals], dtype=float)
+    freedom = np.maximum(shared - np.einsum("ia,ja->ij", has_age, has_age), 1)
+    signal, noise = (observed[known] ** 2).sum(), ((1 - observed[known] ** 2) ** 2 / freedom[known]).sum()
     kept = 1 - noise / signal if signal > noise else 0.0
     # A short history is no ground for counting on one line to hedge another.
     used = np.where(known, np.maximum(kept * observed, 0), np.eye(len(lines)))

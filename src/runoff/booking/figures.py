@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import polars as pl
 
-from runoff.booking.dependence import correlation_rows, diversification
+from runoff.booking.dependence import correlation_rows, diversification, independent_ranks
 from runoff.booking.discounting import Discounting, discount_factors, discounted
 from runoff.booking.expenses import expenses, with_expenses
 from runoff.booking.reinsurance import reinsurance, with_cessions
@@ -38,6 +38,7 @@ def _parts(valuation: Valuation, config: Config) -> Iterator[Part]:
     data = {each.line: each for each in valuation.lines}
     has_expenses = any("expense" in each.triangles for each in valuation.lines)
     totals = {each.model: each for each in valuation.totals}
+    independent = independent_ranks(len(data), config) if any(valuation.orders.values()) else None
     paying = [forecast for forecast in valuation.forecasts if forecast.headline]
     for model in dict.fromkeys(forecast.model for forecast in paying):
         lines = [forecast for forecast in paying if forecast.model == model]
@@ -51,7 +52,7 @@ def _parts(valuation: Valuation, config: Config) -> Iterator[Part]:
             joined = total(lines, valuation.orders[model]) if config.treaty or has_expenses else totals[model]
             yield from _figures(joined, lines, config)
             if len(lines) > 1:
-                yield "diversification", diversification(lines, joined)
+                yield "diversification", diversification(lines, joined, independent)
     yield "correlations", correlation_rows(valuation.correlations)
     yield "judgement", _judgement(valuation)
     if config.discount.applies and paying:

@@ -8,12 +8,13 @@ import polars as pl
 
 from runoff.arrays import Floats, Ints
 from runoff.booking.blend import Blend, Member, padded
+from runoff.booking.settings import check_models
 from runoff.config import Config
 from runoff.config.booking import DEFAULT, Judgement
 from runoff.errors import InputError, Unsuitable
 from runoff.models import selected
 from runoff.models.interface import CLAIM_COMPONENTS, Exact, Fit, LineData, Margins
-from runoff.models.registry import CLAIM_MODELS, TRIANGLE_MODELS, completed, fitter
+from runoff.models.registry import TRIANGLE_MODELS, completed, fitter
 from runoff.results.frames import with_total
 from runoff.simulation.forecast import Forecast
 from runoff.simulation.run import Job, simulate
@@ -28,6 +29,7 @@ class Candidate:
 
     fit: Fit
     alone: Forecast
+    stream: tuple[int, str, str] | None
 
     @property
     def by_origin(self) -> Floats:
@@ -47,7 +49,7 @@ class Split:
 
 def fit(data: LineData, config: Config) -> Fit | Margins:
     origins = data.grid.origins
-    # An origin that is not there yet, at an early date of a backtest, is passed over. `check_names` finds misspelt ones.
+    # At an early date of a backtest an origin may not be there yet. `check_names` finds those that are misspelt.
     entries = [each for each in config.judgement if each.line in (None, data.line) and each.origin in (None, *origins)]
     if not entries:
         return selected.fit(data, config)
@@ -80,6 +82,7 @@ def fit(data: LineData, config: Config) -> Fit | Margins:
             blended + adjustment,
             None if base.exact.counts is None else padded(base.exact.counts, n_periods),
             next(iter(used.values())).fit.exact.errors if len(used) == 1 else {},
+            _extras(used, weights, n_periods),
         ),
         {**base.tables, "judgement": record},
         (*base.notes, *map(_note, entries)),
@@ -109,12 +112,7 @@ def _weights(entries: Sequence[Judgement], origins: Sequence[str]) -> dict[str, 
 
 
 def _candidates(data: LineData, config: Config, weights: Mapping[str, Floats]) -> dict[str, Candidate]:
-    allowed = [DEFAULT, *CLAIM_MODELS, *TRIANGLE_MODELS]
-    if unknown := [name for name in weights if name not in allowed]:
-        raise InputError(
-            f"A judgement names {unknown[0]!r}, which is not a model of the whole reserve. Choose from "
-            f"{', '.join(allowed)}."
-        )
+    check_models(weights)
     found = {}
     for name in weights:
         try:
@@ -129,7 +127,9 @@ def _candidates(data: LineData, config: Config, weights: Mapping[str, Floats]) -
         is_exact = fitted.exact.paid is not None and name in TRIANGLE_MODELS
         lean = replace(fitted, variants={}, draw=None if is_exact else fitted.draw)
         job = Job.of(data, "selected" if name == DEFAULT else name, lean, config)
-        found[name] = Candidate(fitted, simulate(job, config.workers))
+        found[name] = Candidate(
+            fitted, simulate(job, config.workers), None if name == DEFAULT else (job.seed, job.line, name)
+        )
     return found
 
 
@@ -159,7 +159,7 @@ def _member(candidate: Candidate, weights: Floats, split: Split, n_periods: int)
     else:
         same = np.array([[name == other for other in own] for name in split.components], dtype=float)
         placing = np.repeat(same[None], len(weights), axis=0)
-    member = Member(weights, np.zeros(n_periods), candidate.fit.draw, placing)
+    member = Member(weights, np.zeros(n_periods), candidate.fit.draw, placing, candidate.stream)
     return replace(member, mean=member.placed(np.array([candidate.alone.paid[name].mean for name in own])))
 
 
@@ -172,6 +172,16 @@ def _claim_reserves(candidates: Mapping[str, Candidate], weights: Mapping[str, F
         shared_out = split.by_claim * candidate.by_origin[split.claim_origins] if own is None else own
         reserves += weights[name][split.claim_origins] * shared_out
     return reserves
+
+
+def _extras(used: Mapping[str, Candidate], weights: Mapping[str, Floats], n_periods: int) -> dict[str, Floats]:
+    """The expected cessions and expenses, where every model with a weight gives them."""
+    found = {name: candidate.alone.extras for name, candidate in used.items()}
+    return {
+        extra: np.sum([padded(own[extra].mean, n_periods) * weights[name][:, None] for name, own in found.items()], 0)
+        for extra in next(iter(found.values()))
+        if all(extra in own for own in found.values())
+    }
 
 
 def _adjustments(entries: Sequence[Judgement], origins: Sequence[str], expected: Floats) -> Floats:

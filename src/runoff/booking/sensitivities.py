@@ -7,8 +7,8 @@ from runoff.booking.rows import Row, row
 from runoff.config.booking import SensitivitySettings
 from runoff.simulation.forecast import Draws, Forecast
 
-LARGE_CLAIM_TOPICS = ("tail", "cap")
-AS_FITTED = "as fitted"
+UNCHANGED_CASES = {"tail": "as fitted", "cap": "1 times the cap"}
+"""The topics of `Fit.variants` that concern large claims, each with the case that is the model itself."""
 
 
 def sensitivities(
@@ -41,9 +41,8 @@ def _shift_name(shift: float) -> str:
 
 def _large_claim_changes(forecast: Forecast) -> dict[tuple[str, str], float]:
     """Variants rest on few scenarios but share their random numbers, so their differences are what can be trusted."""
-    changes = {}
-    for topic in LARGE_CLAIM_TOPICS:
-        means = {case: float(totals.mean()) for (about, case), totals in forecast.variants.items() if about == topic}
-        fitted = min(means, key=lambda case: not case.startswith(AS_FITTED), default="")
-        changes |= {(topic, case): mean - means[fitted] for case, mean in means.items() if case != fitted}
-    return changes
+    return {
+        (topic, case): float(totals.mean() - forecast.variants[topic, UNCHANGED_CASES[topic]].mean())
+        for (topic, case), totals in forecast.variants.items()
+        if (topic, UNCHANGED_CASES.get(topic)) in forecast.variants and case != UNCHANGED_CASES[topic]
+    }

@@ -1,15 +1,38 @@
 """Whether the booking settings fit the data."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
 from difflib import get_close_matches
 
+import polars as pl
+
 from runoff.config import Config
-from runoff.config.booking import Judgement, Treaty
+from runoff.config.booking import DEFAULT, Judgement, Treaty
 from runoff.errors import InputError
-from runoff.grid import Grid
+from runoff.grid import GRAIN_MONTHS, Grid
+from runoff.ledger.classify import lines_at
+from runoff.ledger.ledger import Ledger
+from runoff.models.registry import CLAIM_MODELS, TRIANGLE_MODELS
 from runoff.simulation.forecast import Forecast
 from runoff.simulation.total import ALL
 from runoff.simulation.treaty import layers
+
+
+def check_early(ledger: Ledger, as_of: date, config: Config) -> None:
+    """`check_names` before anything is simulated, on the most origins that each line could have."""
+    if config.treaty or config.judgement or config.dependence.lines:
+        first = dict(ledger.rows.group_by("line").agg(pl.col("accident_date").min()).iter_rows())
+        months, lines = GRAIN_MONTHS[config.grain], lines_at(ledger, as_of)
+        check_names({line: Grid.spanning(first[line], as_of, months, config.year_end) for line in lines}, config)
+
+
+def check_models(names: Iterable[str]) -> None:
+    allowed = [DEFAULT, *CLAIM_MODELS, *TRIANGLE_MODELS]
+    if unknown := [name for name in names if name not in allowed]:
+        raise InputError(
+            f"A judgement names {unknown[0]!r}, which is not a model of the whole reserve. Choose from "
+            f"{', '.join(allowed)}."
+        )
 
 
 def check_names(grids: Mapping[str, Grid], config: Config) -> None:
@@ -31,6 +54,7 @@ def check_names(grids: Mapping[str, Grid], config: Config) -> None:
                 if (entry.line, entry.origin) in decided:
                     raise InputError(f"{where} is for the same line and origin as an earlier entry. Keep one.")
                 decided.add((entry.line, entry.origin))
+    check_models(name for entry in config.judgement for name in entry.chosen)
     for line in config.dependence.lines:
         _check_line("dependence.lines", line, list(grids))
 

@@ -67,6 +67,8 @@ class Exact:
     """Expected IBNR claims by origin and period."""
     errors: Mapping[str, Floats] = field(default_factory=dict)
     """Standard errors by their column in reserves.csv (`std`, `one_year_std`, ...): each origin, then the total."""
+    extras: Mapping[str, Floats] = field(default_factory=dict)
+    """Expected `Scenarios.extras`, by origin and period."""
 
 
 @dataclass(frozen=True)

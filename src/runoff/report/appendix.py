@@ -1,11 +1,14 @@
 """What holds for every line: the quality of the data, and the assumptions."""
 
 import json
+import math
 from collections.abc import Iterator, Mapping
+from pathlib import PurePath
 from typing import Any
 
 from runoff.config import Config
 from runoff.report.blocks import (
+    Block,
     Section,
     as_it_is,
     figure,
@@ -13,7 +16,6 @@ from runoff.report.blocks import (
     folded,
     level,
     long_date,
-    percent,
     table,
     text,
     topic,
@@ -40,7 +42,7 @@ def data_quality(view: View) -> Section:
         *topic("Checks", table(outcomes, columns, strong=lambda row: row["outcome"] in ("Warning", "Stopped"))),
         *topic("Oddities", table([row for row in view.rows("data_notes") if row["count"]], notes)),
         *topic("Rows set aside", text(_set_aside(view), is_caution=True), as_it_is(view.frame("set_aside"))),
-        *topic("Sources", as_it_is(view.frame("sources"))),
+        *topic("Sources", *_sources(view)),
         *topic("Further tables", *(folded(describe(name), as_it_is(view.frame(name))) for name in others)),
     ]
     return Section("data", "Data quality", topics)
@@ -80,9 +82,19 @@ def _set_aside(view: View) -> str:
     rows = view.frame("set_aside")
     if not len(rows):
         return ""
-    amounts = [name for name in ("paid", "amount") if name in rows.columns and rows[name].dtype.is_numeric()]
-    worth = f", with {fixed(2)(float(rows[amounts[0]].sum()))} paid," if amounts else ""
-    return f"{len(rows):,} bad row{'s' * (len(rows) > 1)}{worth} took no part in any figure."
+    paid = fixed(2)(math.fsum(rows["paid"].drop_nulls()))
+    return f"{len(rows):,} bad row{'s' * (len(rows) > 1)}, with {paid} in the paid column, took no part in any figure."
+
+
+def _sources(view: View) -> list[Block | None]:
+    rows = [row | {"file": PurePath(row["name"]).name} for row in view.rows("sources")]
+    columns = {"file": ("File", words), "kind": ("Holds", words), "rows": ("Rows", fixed(0))}
+    columns |= {"paid": ("Sum of the paid column", fixed(2)), "read_as": ("Read as", words)}
+    details = {"name": "Source", "sha256": "SHA-256", "columns": "Columns", "unused_columns": "Columns not used"}
+    return [
+        table(rows, columns, fills_page=True),
+        folded("Hashes and columns", table(rows, {key: (header, words) for key, header in details.items()})),
+    ]
 
 
 def _assumed(view: View) -> Iterator[tuple[str, str]]:
@@ -96,8 +108,8 @@ def _assumed(view: View) -> Iterator[tuple[str, str]]:
     yield (
         "Risk adjustment",
         f"By confidence level, the {level(risk.confidence_level)} quantile less the mean. By cost of capital, "
-        f"{percent(risk.cost_of_capital)} a year on capital that starts at the {level(risk.capital_level)} quantile less "
-        "the mean, and runs off with the reserve.",
+        f"{level(risk.cost_of_capital)} a year on capital that starts at the {level(risk.capital_level)} quantile "
+        "less the mean, and runs off with the reserve.",
     )
     if len(view.lines) > 1:
         yield "Dependence", _dependence(config)

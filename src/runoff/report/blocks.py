@@ -27,12 +27,13 @@ class Table:
     is_strong: Sequence[bool]
     caption: str = ""
     note: str = ""
+    fills_page: bool = False
 
     @property
     def is_wide(self) -> bool:
         """Whether it needs more than half of the page."""
         longest = [max(len(row[index]) for row in self.rows) for index in range(len(self.headers))]
-        return sum(max(size, 6) + 2 for size in longest) > 84
+        return self.fills_page or sum(max(size, 6) + 2 for size in longest) > 84
 
     @property
     def is_long(self) -> bool:
@@ -111,9 +112,10 @@ def table(
     columns: Mapping[str, tuple[str, Format]],
     caption: str = "",
     note: str = "",
-    strong: Callable[[Record], bool] = lambda row: row.get("origin") == ALL,
+    strong: Callable[[Record], bool] | None = None,
+    fills_page: bool = False,
 ) -> Table | None:
-    """`columns` gives each key's header and format. A column with no value is left out."""
+    """`columns` gives each key's header and format. A column with no value is left out, and a total is bold."""
     rows = list(rows)
     if not rows:
         return None
@@ -125,9 +127,10 @@ def table(
         [header for header, _ in shown.values()],
         [form not in (words, total_or_name) for _, form in shown.values()],
         [["" if row.get(key) is None else form(row[key]) for key, (_, form) in shown.items()] for row in rows],
-        [strong(row) for row in rows],
+        [strong(row) if strong else _is_total(row, columns) for row in rows],
         caption,
         note,
+        fills_page,
     )
 
 
@@ -138,7 +141,11 @@ def as_it_is(frame: pl.DataFrame, caption: str = "") -> Table | None:
         numeric = percent if name in SHARE_COLUMNS and kind.is_float() and "line" in frame.columns else figure
         columns[name] = (name.replace("_", " ").capitalize(), numeric if kind.is_numeric() else words)
     cut = f"The first {MOST_ROWS} of {len(frame):,} rows. The CSV file has them all." * (len(frame) > MOST_ROWS)
-    return table(frame.head(MOST_ROWS).to_dicts(), columns, caption, cut, strong=lambda row: False)
+    return table(frame.head(MOST_ROWS).to_dicts(), columns, caption, cut)
+
+
+def _is_total(row: Record, columns: Mapping[str, tuple[str, Format]]) -> bool:
+    return any(form is total_or_name and row.get(key) == ALL for key, (_, form) in columns.items())
 
 
 def words(value: object) -> str:

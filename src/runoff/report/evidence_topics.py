@@ -55,7 +55,7 @@ def unreported(page: Page) -> list[Topic]:
         counts = {"model": row["model"], "count": row["mean"], "fewest": row["p05"], "most": row["p95"]}
         found[row["model"]] = found.get(row["model"], {}) | counts
     columns = MODEL | {"count": ("Claims", fixed(1)), "fewest": ("5%", fixed(0)), "most": ("95%", fixed(0))}
-    columns |= page.amounts(mean="Reserve", p05="5%", p95="95%")
+    columns |= page.amounts(mean="IBNR reserve", p05="5%", p95="95%")
     scored = MODEL | {"as_of": ("Valued at", words), "measure": ("Measure", words)}
     scored |= {name: (header, fixed(0)) for name, header in {"predicted": "Predicted", "actual": "Actual"}.items()}
     outcomes = [_with_error(row) for row in page.view.in_order(page.rows("backtest_ibnr", period_end=ALL))]
@@ -98,15 +98,13 @@ def backtest(page: Page) -> list[Topic]:
             diagonals,
             {"period_end": ("Period ending", total_or_name)} | scores,
             note=f"By {page.model_name}. The percentile is the share of scenarios that paid less than was really paid.",
-            strong=lambda row: row["period_end"] == ALL,
         ),
         table(
             wholes,
             horizon,
             caption="Over the whole horizon",
-            note="CRPS scores the whole distribution: lower is better. Paid beyond is what fell past the horizon or the "
-            "oldest age seen, and is not scored.",
-            strong=lambda row: False,
+            note="CRPS scores the whole distribution: lower is better. Paid beyond is what fell past the horizon "
+            "or the oldest age seen, and is not scored.",
         ),
         table(view.in_order(page.rows("ranking")) if several_dates else [], ranks, caption="Over all dates"),
         table(view.in_order(page.rows("backtest_claims")), claims, caption="Claim by claim"),

@@ -8,7 +8,7 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
-from runoff.report import appendix, evidence_topics, reserve_topics, summary
+from runoff.report import appendix, booking_topics, evidence_topics, reserve_topics, summary
 from runoff.report.blocks import Chart, Section, long_date
 from runoff.report.glossary import SYNTHETIC
 from runoff.report.page import Page
@@ -21,15 +21,16 @@ MOST_CHARTED_LINES = 8
 """Each line's charts take about half a second, so a book of many lines has them for its largest."""
 TOPICS = (
     reserve_topics.movement,
-    reserve_topics.judgement,
+    booking_topics.judgement,
     reserve_topics.distribution,
-    reserve_topics.dependence,
+    booking_topics.dependence,
     reserve_topics.origins,
     evidence_topics.triangle,
     reserve_topics.cashflows,
-    reserve_topics.liability,
-    reserve_topics.reinsurance_and_expenses,
-    reserve_topics.sensitivities,
+    booking_topics.reinsurance,
+    booking_topics.expenses,
+    booking_topics.liability,
+    booking_topics.sensitivities,
     evidence_topics.models,
     evidence_topics.backtest,
     evidence_topics.unreported,

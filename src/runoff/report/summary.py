@@ -51,7 +51,7 @@ def by_line(view: View) -> Table | None:
     columns |= page.amounts(p995="99.5%", discounted="Discounted", margin="Risk adjustment")
     note = "Quantiles and risk adjustments do not add up, since the lines rarely have their worst outcomes together."
     has_total_range = len(rows) > 1 and rows[-1].get("p05") is not None
-    return table(rows, columns, note=note * has_total_range, strong=lambda row: row["line"] == ALL)
+    return table(rows, columns, note=note * has_total_range)
 
 
 def attention(view: View) -> list[str]:
@@ -76,10 +76,10 @@ def _doubts(page: Page) -> Iterator[str]:
     held = page.view.claim_totals(line).get("case_reserve")
     if held and mean < held:
         yield f"{line}: the reserve of {money(mean)} is below the case reserves of {money(held)}."
-    oldest = page.booked("reserves", component=ALL)[0]
-    left = page.view.claim_totals(line, origin=oldest["origin"]).get("case_reserve")
-    if left and not oldest["mean"]:
-        yield f"{line}: origin {oldest['origin']} has no reserve, but case reserves of {money(left)}. It may need a tail."
+    origin, reserved = (page.booked("reserves", component=ALL)[0][name] for name in ("origin", "mean"))
+    left = page.view.claim_totals(line, origin=origin).get("case_reserve")
+    if left and not reserved:
+        yield f"{line}: origin {origin} has no reserve, but case reserves of {money(left)}. It may need a tail."
     others = [row for row in page.view.totals(line) if row["component"] == ALL]
     furthest = max(others, key=lambda row: abs(row["mean"] - mean))
     if mean and abs(gap := (furthest["mean"] - mean) / abs(mean)) > DISAGREEMENT:

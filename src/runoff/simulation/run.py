@@ -91,7 +91,8 @@ def draw_batch(job: Job, numbers: range) -> Batch:
 def gather(job: Job, batches: Sequence[Batch]) -> Forecast:
     fit, whole = job.fit, _joined(batches)
     draws = {key: replace(summed, mean=summed.mean / job.simulations) for key, summed in whole.draws.items()}
-    for key, mean in _quantities(fit, fit.exact.paid, fit.exact.counts):
+    exact_extras = [(("extra", name), mean) for name, mean in fit.exact.extras.items()]
+    for key, mean in [*_quantities(fit, fit.exact.paid, fit.exact.counts), *exact_extras]:
         draws[key] = replace(draws[key], mean=mean) if key in draws else Draws(mean)
     outside = ~job.grid.inside(fit.n_periods)
     draws = {key: replace(found, tail=found.mean * outside) for key, found in draws.items()}
