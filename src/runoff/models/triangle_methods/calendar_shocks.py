@@ -54,7 +54,7 @@ def fit(data: LineData, config: Config) -> Fit:
 
 
 def calendar_chain_ladder(history: History, constants: Constants = CONSTANTS) -> Projection:
-    grid, pattern = history.grid, fit_pattern(history)
+    grid, pattern = history.grid, fit_pattern(history, needs_base=False)
     period = grid.period_months / 12
     ago = np.where(pattern.used, history.periods_ago[:, 1:], 0)
     weights = pattern.used * constants.memory ** (ago * period)

@@ -79,7 +79,7 @@ def _settlement_delay(reporting: Floats, payment: Floats, non_negative: bool) ->
     system = toeplitz(reporting, np.zeros(len(reporting)))
     if non_negative:
         return np.asarray(nnls(system, payment, maxiter=100 * len(payment))[0])
-    delay = np.asarray(solve_triangular(system, payment))
+    delay = np.asarray(solve_triangular(system, payment, lower=True))
     if not np.abs(delay).max() < 1e6:
         raise Unsuitable("too few claims are reported at the first age for an unconstrained settlement delay")
     return delay

@@ -38,7 +38,8 @@ class Pattern:
         return np.append(np.diff(developed, prepend=0.0), (1 - developed[-1]) * self.tail.shares)
 
 
-def fit_pattern(history: History) -> Pattern:
+def fit_pattern(history: History, needs_base: bool = True) -> Pattern:
+    """A method that can develop an origin from zero has no use for a warning on that, and no `needs_base`."""
     used, chosen, warnings = _choices(history)
     before, after = np.where(used, history.cumulative[:, :-1], 0.0), np.where(used, history.cumulative[:, 1:], 0.0)
     if history.settings.average == "simple":
@@ -57,7 +58,7 @@ def fit_pattern(history: History) -> Pattern:
         )
     if (unseen := wanted & ~used.any(axis=0)).any():
         warnings.append(f"No link ratio starts at {history.name_ages(unseen)}, so the factor there is taken as 1.")
-    if (baseless := wanted & (bottom == 0) & (after.sum(axis=0) != 0)).any():
+    if needs_base and (baseless := wanted & (bottom == 0) & (after.sum(axis=0) != 0)).any():
         warnings.append(f"Development from {history.name_ages(baseless)} starts at zero, so its factor is taken as 1.")
     return Pattern(factors, used, before, after, is_chosen, fit_tail(history, factors), tuple(warnings))
 
