@@ -2,15 +2,18 @@
 
 from contextlib import chdir
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from runoff.cli import options
 
+if TYPE_CHECKING:
+    from runoff.results.results import Results
+
 MODELS = "selected,development-copula,chain-ladder,mack"
 AS_OF = "2011-12-31"
-PAPER = "paper"
+PAPER = "Mack on the real triangles of Turcotte, Cossette and Pigeon (2020), in $100,000: predicted against paid"
 
 
 def demo(
@@ -25,13 +28,14 @@ def demo(
     dask: options.Dask = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Reserve and backtest a synthetic portfolio, and a paper's real triangles."""
+    """Reserve and backtest a synthetic portfolio."""
     from runoff.cli.running import checked, print_run, reporting_to_prefect
     from runoff.runs.destination import check_destination, publishing
 
     settings = checked(None, models=models, simulations=simulations, seed=seed, workers=workers)
     check_destination(out, overwrite)
     with reporting_to_prefect(), publishing(out, overwrite) as draft, chdir(draft):
+        from runoff.cli.printing import print_backtest
         from runoff.demo.portfolio import exposure, portfolio
         from runoff.flows import reserving
 
@@ -39,14 +43,21 @@ def demo(
         exposure(claims).write_csv("exposure.csv")
         inputs = {"claims": ["portfolio.csv"], "exposure": "exposure.csv", "synthetic": True, "horizon": 5}
         reserving.backtest(AS_OF, ".", None, settings | inputs, True, dask)
-        _backtest_paper(simulations, seed)
-    _print_paper(out / PAPER)
+        paper = _backtest_paper(simulations, seed)
+    print_backtest(paper["backtest"], PAPER)
     print_run(out)
 
 
-def _backtest_paper(simulations: int | None, seed: int | None) -> None:
-    pass
+def _backtest_paper(simulations: int | None, seed: int | None) -> "Results":
+    from runoff.config.load import load_config
+    from runoff.demo.paper import triangles
+    from runoff.runs.folder import write_run
+    from runoff.runs.triangle_runs import triangle_record
+    from runoff.triangle_api import read_input, reserve_triangles
 
-
-def _print_paper(folder: Path) -> None:
-    pass
+    triangles().write_csv("paper_triangles.csv")
+    config = load_config(models="mack", simulations=simulations, seed=seed)
+    given = read_input("paper_triangles.csv", False, config)
+    results = reserve_triangles(given, AS_OF, config)
+    write_run(results, Path("paper"), triangle_record(given, AS_OF))
+    return results

@@ -47,9 +47,8 @@ def history(
     from runoff.cli.printing import print_table
     from runoff.config.load import load_config
     from runoff.runs.history import history
-    from runoff.runs.months import runs_folder
 
-    folder = folder or (runs_folder(config, load_config(config)) if config else Path("runs"))
+    folder = folder or Path(load_config(config).schedule.runs)
     rows = history(folder)
     if models not in (None, "all"):
         rows = rows.filter(pl.col("model").is_in([name.strip() for name in str(models).split(",")]))

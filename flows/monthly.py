@@ -20,7 +20,7 @@ from runoff.flows.valuation import Run, started
 from runoff.quality.judge import quality_warnings
 from runoff.results.results import Results
 from runoff.runs.home import lock
-from runoff.runs.months import latest_before, month_end_before, month_ends, repeat_of, runs_folder, unused_folder
+from runoff.runs.months import latest_before, month_end_before, month_ends, repeat_of, unused_folder
 from runoff.runs.movement import breaches
 from runoff.runs.stored import read_previous, record_of
 from runoff.tasks import stages
@@ -40,7 +40,7 @@ def monthly(config: str, as_of: str | None = None, dask: str | None = None) -> s
         day = valuation_date(as_of) if as_of else _scheduled_month(run.config.schedule)
         with get_client(sync_client=True) as client:
             client.update_flow_run(flow_run.id, name=f"monthly-{day}")
-        runs = runs_folder(Path(config), run.config)
+        runs = Path(run.config.schedule.runs)
         with lock(runs):  # each month starts from the one before, so they take turns
             return str(_month(run, runs, day, patient=as_of is None))
 

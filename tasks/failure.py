@@ -40,4 +40,4 @@ def claim_free(doing: str) -> Iterator[None]:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         place = f"{Path(frame.filename).name}, line {frame.lineno}"
         summary = f"An unexpected {type(error).__name__} at {place} stopped {doing}."
-        raise Stopped(summary, RunFailed, error) from None
+        raise Stopped(summary, RunFailed, error).with_traceback(error.__traceback__) from None

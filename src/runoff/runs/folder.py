@@ -1,6 +1,7 @@
 """Writing a run folder."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -8,6 +9,9 @@ from typing import Any
 
 import polars as pl
 
+from runoff.config import Config
+from runoff.errors import InputError
+from runoff.ledger.sources.files import find_files
 from runoff.results.results import Results
 from runoff.runs.destination import files_under, publishing
 from runoff.runs.fingerprint import file_hash, versions
@@ -31,17 +35,27 @@ class Record:
 
 def write_run(results: Results, out: Path, record: Record, overwrite: bool = False) -> None:
     """Writes the tables, the report, the workbook, the input and the manifest: all of them or none."""
-    with publishing(out, overwrite, keep=map(Path, record.sources)) as draft:
-        fill(draft, results, record)
+    with publishing(out, overwrite, keep=_inputs(results.config, record)) as draft:
+        _fill(draft, results, record)
 
 
-def fill(folder: Path, results: Results, record: Record) -> None:
+def _inputs(config: Config, record: Record) -> list[Path]:
+    database = config.input.database
+    named = [*record.sources, config.exposure, config.discount.curve, database and database.duckdb]
+    found = [Path(name).expanduser() for name in named if isinstance(name, str)]
+    with suppress(InputError):  # at a replay they may have gone
+        found += find_files(config.claims)
+    return found
+
+
+def _fill(folder: Path, results: Results, record: Record) -> None:
     from runoff.report.html import write_report
     from runoff.report.workbook import write_workbook
 
     for name, table in results.items():
         table.write_csv(_prepared(folder / f"{name}.csv"))
-    write_frames(folder / INPUT, record.frames)
+    for name, frame in record.frames.items():
+        frame.write_parquet(_prepared(folder / INPUT / f"{name}.parquet"))
     write_report(results, folder / "report.html")
     write_workbook(results, folder / "reserves.xlsx")
     manifest = Manifest(
@@ -59,11 +73,6 @@ def fill(folder: Path, results: Results, record: Record) -> None:
         files={name: file_hash(folder / name) for name in files_under(folder)},
     )
     (folder / MANIFEST).write_text(manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
-
-
-def write_frames(folder: Path, frames: Mapping[str, pl.DataFrame]) -> None:
-    for name, frame in frames.items():
-        frame.write_parquet(_prepared(folder / f"{name}.parquet"))
 
 
 def _prepared(path: Path) -> Path:

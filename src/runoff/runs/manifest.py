@@ -17,10 +17,13 @@ class Source(BaseModel):
     sha256: str
 
 
-class Manifest(BaseModel):
+class _Versioned(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     format_version: int
+
+
+class Manifest(_Versioned):
     command: str
     as_of: date
     arguments: dict[str, Any]
@@ -42,16 +45,14 @@ def read_manifest(folder: Path) -> Manifest:
     if not path.is_file():
         raise InputError(f"{folder} is not a finished run: it has no {MANIFEST}.")
     try:
-        manifest = Manifest.model_validate_json(path.read_bytes())
+        # The version comes first, since a later format may differ in anything else.
+        if (version := _Versioned.model_validate_json(text := path.read_bytes()).format_version) > FORMAT_VERSION:
+            raise InputError(f"{path} has format {version}, and this runoff reads up to {FORMAT_VERSION}. Upgrade it.")
+        manifest = Manifest.model_validate_json(text)
     except ValidationError as error:
         problem = error.errors()[0]
         where = ".".join(map(str, problem["loc"]))
         raise InputError(f"{path} is not a manifest that runoff can read: {where} {problem['msg']}.") from None
-    if manifest.format_version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {manifest.format_version}, and this runoff reads up to {FORMAT_VERSION}. "
-            "Upgrade runoff."
-        )
     for name in [*manifest.files, *manifest.tables]:
         if not (folder / name).resolve().is_relative_to(folder.resolve()):
             raise InputError(f"{path} lists {name}, which lies outside its folder.")

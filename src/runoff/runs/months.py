@@ -25,10 +25,6 @@ def month_ends(first: date, last: date) -> list[date]:
     return [month_end(month) for month in range(month_number(first), month_number(last) + 1)]
 
 
-def runs_folder(config_file: Path, config: Config) -> Path:
-    return config_file.parent / Path(config.schedule.runs).expanduser()
-
-
 def finished_runs(runs: Path) -> list[Path]:
     """The runs in a folder, by valuation date and then by when they finished."""
     found = []

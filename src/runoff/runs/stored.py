@@ -120,11 +120,7 @@ def record_of(command: str, days: Sequence[date], ledger: Ledger, previous: Prev
             "ledger": _facts(previous.ledger),
         }
         frames |= {f"previous/{name}": frame for name, frame in {**_frames(previous.ledger), **previous.tables}.items()}
-    return Record(command, arguments, _sources(ledger), frames)
-
-
-def _sources(ledger: Ledger) -> dict[str, str]:
-    return {}
+    return Record(command, arguments, dict(ledger.tables["sources"].select("name", "sha256").iter_rows()), frames)
 
 
 def _facts(ledger: Ledger) -> dict[str, Any]:
