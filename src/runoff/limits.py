@@ -1,6 +1,7 @@
 """The sizes past which input is refused. Each is well above a large insurer's needs."""
 
 MAX_ROWS = 500_000_000
+MAX_LINES = 1_000
 MAX_COLUMNS = 2_000
 MAX_FIELD_CHARACTERS = 100_000
 MAX_FILE_BYTES = 16 * 2**30

@@ -2,14 +2,20 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
 
+from runoff.arrays import Ints
+from runoff.errors import InputError
 from runoff.ledger.covariates import held_as
+from runoff.ledger.labels import run_starts
 from runoff.ledger.ledger import LEDGER_COLUMNS, MONEY
 from runoff.ledger.problems import BadData
 from runoff.ledger.status import FIRST_OF_CLAIM, carried_forward
-from runoff.limits import MAX_SPAN_YEARS
+from runoff.limits import MAX_LINES, MAX_SPAN_YEARS
 
+DAYS_IN_KEY = 2**17
+"""More than the days between the first and the last year that a date may have."""
 TO_DATE = dict.fromkeys(["paid_to_date", "expense_to_date", "incurred_to_date"], MONEY)
 
 
@@ -17,25 +23,37 @@ def in_order(rows: pl.DataFrame) -> pl.DataFrame:
     """With every column of either layout, numbered by claim, and sorted by claim, date and file order."""
     if "valuation_date" in rows.columns:
         rows = rows.rename({"valuation_date": "date"})
-    defaults = {"line": "main"}
+    claim = _ranks(rows["claim_id"])
+    if "line" in rows.columns:
+        line = _ranks(rows["line"])
+        if line.max(initial=0) > MAX_LINES:
+            raise InputError(f"The line column has {line.max():,} different values, and the limit is {MAX_LINES:,}.")
+        claim += line * (claim.max(initial=0) + 1)
+    days = pl.coalesce(name for name in ("date", "report_date") if name in rows.columns)
+    key = claim * DAYS_IN_KEY + rows.select(days.cast(pl.Int32).fill_null(0)).to_series().to_numpy()
+    if (key[1:] < key[:-1]).any():
+        # NumPy's stable sort is quick on the long sorted runs that extracts have.
+        order = np.argsort(key, kind="stable")
+        rows, claim = rows[pl.Series(order.astype(np.uint32))], claim[order]
     absent = {name: kind for name, kind in (LEDGER_COLUMNS | TO_DATE).items() if name not in rows.columns}
-    rows = rows.with_columns(pl.lit(defaults.get(name), kind).alias(name) for name, kind in absent.items())
-    rows = rows.with_columns(claim=_claim_numbers(rows.select("line", "claim_id")))
-    days = pl.coalesce("date", "report_date").cast(pl.Int64).fill_null(0)
-    key = rows.select(pl.col("claim").cast(pl.Int64) * 2**24 + days).to_series()
-    if key.is_sorted():
-        return rows
-    order = key.to_frame().select(pl.arg_sort_by(key.name, maintain_order=True)).to_series()
-    return rows.select(pl.all().gather(order))
+    rows = rows.with_columns(pl.lit({"line": "main"}.get(name), kind).alias(name) for name, kind in absent.items())
+    return rows.with_columns(claim=pl.Series(claim).rle_id())
 
 
-def _claim_numbers(keys: pl.DataFrame) -> pl.Series:
-    # A claim's rows usually stand together, so only the first of each run is sorted and looked up.
-    starts = keys.select(pl.any_horizontal(pl.all().ne_missing(pl.all().shift(1))) | (pl.int_range(pl.len()) == 0))
-    firsts = keys.filter(starts.to_series())
-    claims = firsts.unique().sort("line", "claim_id").with_row_index("claim")
-    numbers = firsts.join(claims, on=["line", "claim_id"], how="left", nulls_equal=True, maintain_order="left")
-    return numbers["claim"].gather(starts.to_series().cum_sum() - 1)
+def _ranks(labels: pl.Series) -> Ints:
+    """Numbers that sort as the labels do. Sorting text is slow, so each label is sorted once."""
+    starts = run_starts(labels)
+    firsts = labels.filter(starts).fill_null("").rechunk()
+    if firsts.is_sorted():
+        ranks = np.arange(1, len(firsts) + 1)
+    else:
+        numbered = firsts.to_frame("label").with_row_index()
+        first_seen = numbered.select(pl.col("index").min().over("label")).to_series().to_numpy()
+        is_new = first_seen == np.arange(len(firsts))
+        ranks = np.zeros(len(firsts), dtype=np.int64)
+        ranks[is_new] = firsts.filter(is_new).rank("dense").to_numpy()
+        ranks = ranks[first_seen]
+    return np.repeat(ranks, np.diff(starts.arg_true().to_numpy().astype(np.int64), append=len(labels)))
 
 
 def impossible(rows: pl.DataFrame, snapshots: bool) -> pl.DataFrame:

@@ -10,11 +10,21 @@ def parse_labels(cells: pl.Series) -> pl.Series:
     if cells.dtype.is_float() or cells.dtype.is_decimal():
         cells = cells.fill_nan(None) if cells.dtype.is_float() else cells
         return cells.cast(pl.String).str.replace(r"\.0+$", "")
-    text = cells.cast(pl.String).str.strip_chars()
+    text = cells.cast(pl.String)
+    if _is_trim_ascii(text.filter(run_starts(text))):
+        return text
+    text = text.str.strip_chars().str.normalize("NFC")
+    return text.set((text == "").fill_null(False), None)
+
+
+def run_starts(labels: pl.Series) -> pl.Series:
+    """Whether each label differs from the one above. A claim's rows tend to stand together, so few do."""
+    return pl.concat([pl.Series(labels.name, [True])[: len(labels)], labels[1:].ne_missing(labels[:-1])])
+
+
+def _is_trim_ascii(text: pl.Series) -> bool:
     lengths = text.str.len_bytes()
-    if (lengths != text.str.len_chars()).any():
-        text = text.str.normalize("NFC")
-    return text.set(lengths == 0, None) if (lengths == 0).any() else text
+    return bool(((lengths > 0) & (lengths == text.str.strip_chars().str.len_chars())).all())
 
 
 def origin_label(text: str) -> str | None:

@@ -73,7 +73,8 @@ def _column(table: Table, header: str, kind: pl.DataType, mark: str | None, dash
         return _Column(Evidence({}), _from_typed(cells, kind))
     cells, stored = cells.cast(pl.String), table.stored_numbers.get(header)
     if mark != "," or (stored is not None and stored.all()):
-        values = cells.cast(kind, strict=False)
+        # As an expression the cast runs on every core.
+        values = cells.to_frame("cell").select(pl.col("cell").cast(kind, strict=False)).to_series()
         if values.null_count() == cells.null_count() and (kind == MONEY or values.is_finite().all()):
             written = cells if stored is None else cells.set(stored, None)
             return _Column(_plain_evidence(written, table.rows), values)

@@ -10,7 +10,7 @@ from runoff.ledger.cells import DASHES, NULL_WORDS, UNKNOWN_WORDS
 from runoff.ledger.columns import Columns
 from runoff.ledger.dates import Dates, parse_dates
 from runoff.ledger.headers import plain
-from runoff.ledger.labels import parse_labels
+from runoff.ledger.labels import parse_labels, run_starts
 from runoff.ledger.numbers import MARKS, Numbers, parse_numbers
 from runoff.ledger.problems import BadData, counted, no_problems, quoted
 from runoff.ledger.table import Table
@@ -106,7 +106,7 @@ def _label_problems(table: Table, headers: Mapping[str, str], labels: Mapping[st
         header = headers[name]
         problems.append(_blank(table, header, text.is_null()))
         # One quick search, for the sake of the millions of clean cells.
-        if text.str.contains(r"[\x00-\x1f+#]").any():
+        if text.filter(run_starts(text)).str.contains(r"[\x00-\x1f+#]").any():
             problems += [
                 table.blame(header, text.str.contains(r"[\x00-\x08\x0e-\x1f]"), "holds a control character"),
                 table.blame(header, text.str.contains(r"^#(ERROR|N/A|REF!|VALUE!|NAME\?)$"), "is a failed formula"),

@@ -169,12 +169,21 @@ def _is_filler(column: pl.Series) -> pl.Series:
     return column.str.strip_chars(" \t\r\n\u00a0-=_").str.len_bytes().fill_null(0) == 0
 
 
+def _may_be_filler(column: pl.Series) -> pl.Series:
+    """A far quicker test, which rules out text that starts with a digit or a plain letter."""
+    if column.dtype != pl.String:
+        return column.is_null()
+    digit, capital, small = ((column >= first) & (column < past) for first, past in ["0:", "A[", "a{"])
+    return ~(digit | capital | small).fill_null(False)
+
+
 def _without_filler(table: Table, raw: Raw) -> Table:
     """Leaves out blank rows, and the header where it is repeated, as when files are joined end to end."""
     # Each column narrows the candidates, so a clean table costs one look at its first.
     blank = repeated = None
     for column, header in zip(table.cells, raw.header, strict=True):
-        blank = _is_filler(column).arg_true() if blank is None else blank.filter(_is_filler(column.gather(blank)))
+        blank = _may_be_filler(column).arg_true() if blank is None else blank
+        blank = blank.filter(_is_filler(column.gather(blank)))
         if header.strip():
             text = column if repeated is None else column.gather(repeated)
             same = (text == header) if column.dtype == pl.String else text.is_null() & False
