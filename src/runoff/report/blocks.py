@@ -159,7 +159,7 @@ def total_or_name(value: object) -> str:
 def fixed(digits: int, sign: str = "") -> Format:
     def formatted(value: float) -> str:
         rounded = round(value, digits) + 0.0  # Adding zero turns a negative zero into zero.
-        return f"{rounded:{sign if rounded else ''},.{digits}f}".replace("-", "−")
+        return f"{rounded:{sign if rounded else ''},.{digits}f}"
 
     return formatted
 
@@ -168,7 +168,7 @@ def figure(value: float) -> str:
     """Four significant digits, or every digit before the point."""
     if isinstance(value, int):
         return f"{value:,}" if abs(value) >= 10_000 else str(value)
-    return (f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{float(value):.4g}").replace("-", "−")
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{float(value):.4g}"
 
 
 def percent(value: float) -> str:
