@@ -186,8 +186,9 @@ def _finish(table: Table, header: str, column: _Column, mark: str | None, kind: 
 
 def _count_rounded(plain: pl.Series, values: pl.Series) -> int:
     if plain.dtype == pl.String:
-        # Nothing shorter can hold seven decimals, bar an exponent, which machines write only for long numbers.
-        suspects = (plain.str.len_bytes() > 8) | plain.str.ends_with("-07") | plain.str.ends_with("-7")
+        # Only a fraction such as 1e-9 can hold seven decimals in fewer characters.
+        lengths = plain.str.len_bytes()
+        suspects = (lengths > 8) | ((lengths > 3) & (values < 1) & (values > -1))
         plain, values = plain.filter(suspects), values.filter(suspects)
     given = plain.cast(pl.Float64, strict=False)
     # The error of a float's last digit is not worth a count.
