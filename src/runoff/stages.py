@@ -26,7 +26,7 @@ from runoff.triangles.exposure import by_origin
 def build_triangles(book: Book, books: Sequence[Book], exposure: pl.DataFrame | None) -> LineData:
     """What the models are given of `book`. `books` holds every line at the same date."""
     linked = [
-        other.claims.drop_nulls("policy_id").with_columns(line=pl.lit(other.line))
+        other.claims.with_columns(line=pl.lit(other.line))
         for other in books
         if other.line != book.line and other.claims["policy_id"].is_not_null().any()
     ]

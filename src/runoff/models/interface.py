@@ -30,7 +30,7 @@ class LineData:
     """By origin, for the whole origin even if only part of the latest has passed."""
     premium: Floats | None = None
     linked_claims: pl.DataFrame | None = None
-    """The other lines' claims that have a `policy_id`: the columns of `Book.claims`, and `line`."""
+    """The claims of the other lines that give any `policy_id`: the columns of `Book.claims`, and `line`."""
 
     def require_book(self) -> Book:
         if self.book is None:
