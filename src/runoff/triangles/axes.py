@@ -114,9 +114,9 @@ def read_ages(source: str, cells: pl.DataFrame, origins: Origins, config: Config
     if step > 1:
         return Ages(given + step * (smallest == 0), gcd(step, origins.months), "development in months")
     lags = given + (smallest == 0)
-    period = min(GRAIN_MONTHS[config.grain], origins.months)
-    if config.grain == "year":
-        period //= _lags_per_origin(cells.with_columns(lag=lags), origins.months)
+    period = _lag_months(cells.with_columns(lag=lags), origins.months) or min(
+        GRAIN_MONTHS[config.grain], origins.months
+    )
     return Ages(lags * period, period, f"development in lags of {period} months from {min(smallest, 1)}")
 
 
@@ -140,20 +140,14 @@ def _from_calendar(
     return Ages(ages, step, "development as calendar periods")
 
 
-def _lags_per_origin(cells: pl.DataFrame, origin_months: int) -> int:
-    """Where each origin stops four lags short of the one before, lags are quarters of an origin, and so on."""
+def _lag_months(cells: pl.DataFrame, origin_months: int) -> int | None:
+    """What the shape shows: where each year stops four lags short of the one before, a lag is a quarter."""
     last = cells.drop_nulls("value").group_by("line", "start").agg(pl.col("lag").max()).sort("line", "start")
     open_ended = last.filter(pl.col("lag") < pl.col("lag").max().over("line"))
     slope = (-pl.col("lag").diff() * origin_months / pl.col("start").diff()).over("line")
     slopes = (open_ended if len(open_ended) > 1 else last).select(slope).to_series().drop_nulls()
-    for lags in (2, 3, 4, 12):
-        if (
-            origin_months // lags in (1, 3, 6)
-            and origin_months % lags == 0
-            and 2 * (slopes == lags).sum() > len(slopes)
-        ):
-            return lags
-    return 1
+    fitting = [months for months in (origin_months, 3, 1) if 2 * (slopes == origin_months / months).sum() > len(slopes)]
+    return fitting[0] if fitting and fitting[0] <= origin_months else None
 
 
 def _spacing(months: Sequence[int], if_alone: int) -> int:

@@ -48,7 +48,7 @@ def _gaps(history: History, data: LineData) -> list[str]:
     grid, warnings = history.grid, []
     if grid.n_ages == 1:
         warnings.append("The triangle has a single age, so it shows no development to project.")
-    if (unseen := np.isnan(history.cumulative).all(axis=1)).any():
+    if (unseen := ~history.observed_origins).any():
         warnings.append(f"Nothing is observed for {history.name_origins(unseen)}, which gets no reserve.")
     if (stale := history.known_age < np.minimum(grid.latest_age, grid.n_ages - 1)).any():
         warnings.append(

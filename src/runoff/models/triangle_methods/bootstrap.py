@@ -111,7 +111,7 @@ class Resampler:
 
 def _rows(chosen: Bools) -> slice | Bools:
     """A slice where the rows are adjacent, as they are without holes: it needs no copy."""
-    rows = np.flatnonzero(chosen)
+    (rows,) = chosen.nonzero()
     return slice(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] + 1 == len(rows) else chosen
 
 

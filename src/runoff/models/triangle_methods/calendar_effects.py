@@ -49,11 +49,11 @@ def fit_effects(
         system = np.eye(len(years)) + prior @ information
         covariance = np.linalg.solve(system, prior)
         mean = covariance @ score
-        fits.append((mean, covariance, shock_scale, drift_scale))
+        fits.append((mean, covariance, shock * shock_scale, drift * drift_scale))
         evidence.append(np.log(shock_chance * drift_chance) + (score @ mean - np.linalg.slogdet(system)[1]) / 2)
     chances = np.exp(np.array(evidence) - max(evidence))
-    mean, covariance, shock_scale, drift_scale = (
+    centre, within, shock_size, drift_size = (
         np.average(np.array(values), axis=0, weights=chances) for values in zip(*fits, strict=True)
     )
-    between = np.average([np.outer(each - mean, each - mean) for each, *_ in fits], axis=0, weights=chances)
-    return CalendarEffects(mean, covariance + between, float(shock * shock_scale), float(drift * drift_scale))
+    between = np.average([np.outer(each - centre, each - centre) for each, *_ in fits], axis=0, weights=chances)
+    return CalendarEffects(np.asarray(centre, float), within + between, float(shock_size), float(drift_size))

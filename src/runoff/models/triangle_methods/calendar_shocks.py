@@ -32,10 +32,12 @@ class Constants:
     """The least relative noise of an increment, so that no one large cell speaks for its whole diagonal."""
     pattern_error: float = 0.05
     """The relative error of each step's share that no volume of data removes."""
-    origin_spread: float = 0.2
+    spread: float = 0.3
     """The least that an origin's size differs from what its neighbours suggest."""
-    origin_likeness: float = 0.6
+    likeness: float = 0.7
     """The weight, in that suggestion, of an origin one year away."""
+    growth: float = 0.08
+    """The usual size of a book's yearly growth, before its own is seen."""
     pooled_pairs: float = 2.0
     """How many pairs' worth of say the neighbouring steps have in a step's variance."""
     width: float = 1.3
@@ -58,20 +60,20 @@ def calendar_chain_ladder(history: History, constants: Constants = CONSTANTS) ->
     period = grid.period_months / 12
     ago = np.where(pattern.used, history.periods_ago[:, 1:], 0)
     weights = pattern.used * constants.memory ** (ago * period)
-    credible = fit_credible(history, pattern, weights, constants.origin_spread, constants.origin_likeness)
+    credible = fit_credible(history, pattern, weights, constants.spread, constants.likeness, constants.growth)
     sizes, increments = credible.sizes(pattern), pattern.after - pattern.before
     expected = sizes * credible.shares
     noise, measured = _noise(sizes, increments, credible.shares, constants.pooled_pairs / period)
 
     n_seen = int(ago.max(initial=0)) + 1
-    years = period * np.arange(1 - n_seen, max(grid.n_ages - int(grid.latest_age.min()), 2))
+    years = np.arange(1 - n_seen, max(grid.n_ages - int(grid.latest_age.min()), 2), dtype=np.float64) * period
     diagonals = np.clip(n_seen - 1 - history.periods_ago[:, 1:], 0, len(years) - 1)
     precisions = ratio(expected**2, noise * sizes + (constants.cell_error * expected) ** 2 / period) * ~pattern.chosen
     # A threaded solver adds in an order that depends on the machine.
     with threadpool_limits(1):
         misses = ratio(increments, expected, 1.0) - 1
         effects = fit_effects(misses, precisions, diagonals, years, constants.shock, constants.drift)
-        root = np.linalg.cholesky(effects.covariance)
+        root = np.linalg.cholesky(effects.covariance).astype(np.float64)
 
     # A step's share already holds the effects of the diagonals that it was estimated from.
     influence = ratio(weights * sizes, (weights * sizes).sum(axis=0))
@@ -149,7 +151,7 @@ class Development:
 
         amounts = np.repeat(history.latest[:, None], size, axis=1)
         cells = np.zeros((len(amounts), history.grid.n_ages, size))
-        for step in np.flatnonzero(self.noise + np.abs(credible.shares)):
+        for step in np.flatnonzero(self.noise + np.abs(credible.shares)).tolist():
             moving = history.known_age <= step
             diagonals = self.diagonals[moving, step]
             variances = ((self.effects_root[diagonals] - baseline_roots[step]) ** 2).sum(axis=1)
@@ -180,7 +182,9 @@ def _noise(sizes: Floats, increments: Floats, shares: Floats, pooled_pairs: floa
     steps = np.arange(len(shares))
     nearness = 0.5 ** (np.abs(np.subtract.outer(steps, steps)) / max(len(steps) / 10, 1)) * freedom
     dispersion = ratio((nearness * own).sum(axis=1), (nearness * gross).sum(axis=1))
-    return (freedom * own + pooled_pairs * dispersion * gross) / (freedom + pooled_pairs), True
+    blended = (freedom * own + pooled_pairs * dispersion * gross) / (freedom + pooled_pairs)
+    # As in Student's law, a variance measured on few cells must be taken as larger.
+    return blended * (1 + 2 / freedom.sum()), True
 
 
 def _pattern_table(model: Development, pattern: Pattern) -> pl.DataFrame:

@@ -3,7 +3,6 @@
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
 
 from runoff.config import Config
@@ -41,7 +40,7 @@ def chain_ladder(history: History) -> Projection:
     pattern = fit_pattern(history)
     warnings = list(pattern.warnings)
     expected_to_grow = pattern.to_ultimate[history.known_age] > 2
-    if (empty := (history.latest == 0) & expected_to_grow & ~np.isnan(history.cumulative).all(axis=1)).any():
+    if (empty := (history.latest == 0) & expected_to_grow & history.observed_origins).any():
         warnings.append(f"Factors give no reserve for {history.name_origins(empty)}, where nothing has emerged yet.")
     return Projection(
         future_increments(history, pattern)[None],

@@ -14,6 +14,7 @@ from runoff.models.triangle_methods.factors import Pattern
 from runoff.models.triangle_methods.history import History, ratio
 
 ROUNDS = 4
+FASTEST_GROWTH = 0.6
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,16 @@ class Credible:
         return np.asarray(np.reshape(columns, pattern.used.T.shape).T * pattern.used)
 
 
-def fit_credible(history: History, pattern: Pattern, weights: Floats, spread: float, likeness: float) -> Credible:
-    """`spread` is the least that origins differ from their priors; `likeness` the weight of one a year away."""
+def fit_credible(
+    history: History, pattern: Pattern, weights: Floats, spread: float, likeness: float, growth: float
+) -> Credible:
+    """`spread`, `likeness` and `growth` are the constants of those names in `calendar_shocks.Constants`."""
     grid = history.grid
     apart = np.abs(np.subtract.outer(grid.origin_starts, grid.origin_starts)) / 12
     neighbours = likeness**apart
     volume = np.ones(grid.n_origins) if history.volume is None else history.volume
-    volume = volume * ~np.isnan(history.cumulative).all(axis=1)
+    volume = volume * history.observed_origins
+    volume = volume * _growth(history, volume, growth)
     latest = np.maximum(history.latest, 0.0)
     scale = float(np.nan_to_num(np.abs(history.cumulative)).max())
     credible = _shares(history, pattern, weights, np.full(grid.n_origins, scale), 0.01 * scale)
@@ -56,6 +60,31 @@ def fit_credible(history: History, pattern: Pattern, weights: Floats, spread: fl
         spread_squared = spread**2 + max(float(ratio(misses, ((prior * due) ** 2).sum())), 0.0)
         credible = _shares(history, pattern, weights, prior, max(dispersion / spread_squared, 1e-12 * scale))
     return credible
+
+
+def _growth(history: History, volume: Floats, usual: float) -> Floats:
+    """By origin: the trend in payments per unit of volume, shrunk by its standard error.
+
+    Without it the newest origins of a growing book would be drawn down towards their smaller neighbours. It is a
+    Poisson regression that compares origins only at the same age, so it needs no pattern.
+    """
+    years = (history.grid.origin_starts - history.grid.origin_starts.mean())[:, None] / 12
+    exposed = volume[:, None] * ~np.isnan(history.incremental)
+    paid = np.where(exposed > 0, np.maximum(history.incremental, 0.0), 0.0)
+    rate, limit = 0.0, min(FASTEST_GROWTH, 10 / max(years.max(), 1.0))
+    for _ in range(8):
+        weights = exposed * np.exp(rate * years)
+        weights = ratio(weights, weights.sum(axis=0))
+        centred = years - (weights * years).sum(axis=0)
+        information = (weights * paid.sum(axis=0) * centred**2).sum()
+        rate = float(np.clip(rate + ratio((paid * centred).sum(), information), -limit, limit))
+    # The sandwich variance, by origin: whole origins stray from the trend, and not only their cells.
+    strays = ((paid - weights * paid.sum(axis=0)) * centred).sum(axis=1)
+    n_origins = int(paid.any(axis=1).sum())
+    if n_origins < 3 or information <= 0:
+        return np.ones(len(volume))
+    variance = (strays**2).sum() / information**2 * n_origins / (n_origins - 2)
+    return np.asarray(np.exp(rate * usual**2 / (usual**2 + variance) * years[:, 0]))
 
 
 def _shares(history: History, pattern: Pattern, weights: Floats, prior: Floats, ballast: float) -> Credible:

@@ -44,8 +44,7 @@ def expected_loss(history: History, loss_ratio: float | None, updated: bool, uni
     expected = ratios * history.volume
     if updated:
         expected = history.latest + (1 - developed) * expected
-    observed = ~np.isnan(history.cumulative).all(axis=1, keepdims=True)
-    ahead = observed & (np.arange(len(pattern.shares)) > history.known_age[:, None])
+    ahead = history.observed_origins[:, None] & (np.arange(len(pattern.shares)) > history.known_age[:, None])
     origins = {
         "origin": history.grid.origins,
         "volume": history.volume,
@@ -66,7 +65,7 @@ def _cape_cod(history: History, used_up: Floats) -> Floats:
     """By origin: what has emerged, over the volume that it has used up."""
     starts = history.grid.origin_starts
     weights = history.settings.cape_cod_decay ** (np.abs(np.subtract.outer(starts, starts)) / 12)
-    weights = weights * ~np.isnan(history.cumulative).all(axis=1)
+    weights = weights * history.observed_origins
     if not (weights * used_up).any():
         raise Unsuitable("its premium or exposure is zero for every origin")
     return ratio((weights * history.latest).sum(axis=1), (weights * used_up).sum(axis=1))

@@ -38,7 +38,7 @@ def glm(history: History, power: float | None) -> Projection:
     pattern = fit_pattern(history)
     values, seen = _increments(history, pattern.used)
     # An origin or age in which nothing was paid has a mean of zero, which no logarithm reaches. It is set aside.
-    origins, ages = values.any(axis=1), values.any(axis=0)
+    origins, ages = np.asarray(values.any(axis=1)), np.asarray(values.any(axis=0))
     _require_support(history, values, seen & np.outer(origins, ages), power)
     values, seen = values[origins][:, ages], seen[origins][:, ages]
     if seen.sum() < sum(seen.shape) or not seen.any():

@@ -30,7 +30,11 @@ class History:
     @cached_property
     def known_age(self) -> Ints:
         """Each origin's last observed age. An origin that was never observed has nothing to develop."""
-        return self.grid.n_ages - 1 - np.argmax(~np.isnan(self.cumulative[:, ::-1]), axis=1).astype(np.int64)
+        return np.asarray(self.grid.n_ages - 1 - np.argmax(~np.isnan(self.cumulative[:, ::-1]), axis=1))
+
+    @cached_property
+    def observed_origins(self) -> Bools:
+        return np.asarray(~np.isnan(self.cumulative).all(axis=1))
 
     @cached_property
     def latest(self) -> Floats:
@@ -69,7 +73,7 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(names[:MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
-def ratio(top: Floats, bottom: Floats | float, otherwise: float = 0.0) -> Floats:
+def ratio(top: Floats | float, bottom: Floats | float, otherwise: float = 0.0) -> Floats:
     """`top / bottom`, and `otherwise` where `bottom` is zero."""
     result = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
     np.divide(top, bottom, out=result, where=np.not_equal(bottom, 0))

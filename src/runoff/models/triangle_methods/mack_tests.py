@@ -58,6 +58,6 @@ def _correlation(ratios: Floats) -> tuple[float, float, float]:
         both = ~np.isnan(first + second)
         if both.sum() > 1 and np.ptp(first[both]) > 0 and np.ptp(second[both]) > 0:
             ranks = [pl.Series(values[both]).rank().to_numpy() for values in (first, second)]
-            total += float(np.corrcoef(*ranks)[0, 1] * (both.sum() - 1))
+            total += float(np.corrcoef(np.array(ranks))[0, 1] * (both.sum() - 1))
             weight += float(both.sum() - 1)
     return (total / weight, 0.0, 1 / weight) if weight else (0.0, 0.0, 0.0)
