@@ -27,17 +27,17 @@ CopulaName = Literal[
 ]
 
 
-class TestedModelSettings(Section):
+class CheckedModelSettings(Section):
     significance: float = Field(default=0.05, gt=0, lt=1)
     """A fit test with a p-value below this rejects, and gives a warning."""
 
 
-class SizedModelSettings(TestedModelSettings):
+class SizedModelSettings(CheckedModelSettings):
     size_trend: float | None = Field(default=None, gt=-0.5, le=2)
     """Yearly growth in claim size, past and future, such as 0.05. Estimated by default; 0 gives the paper's model."""
 
 
-class ArrivalCopulaSettings(TestedModelSettings):
+class ArrivalCopulaSettings(CheckedModelSettings):
     likelihood: Literal["closed-form", "integral"] = "closed-form"
     """How the copula is fitted: on the observed gaps, or by the paper's integral over them (up to 500 claims)."""
 
@@ -53,7 +53,7 @@ class ExpenseCopulaSettings(SizedModelSettings):
     """The most that a simulated claim costs at today's prices; the largest claim seen by default."""
 
 
-class GranularCopulaSettings(TestedModelSettings):
+class GranularCopulaSettings(CheckedModelSettings):
     delay_drift: Literal["either", "shorter", "none"] = "either"
     """Which way the reporting delay may drift with the accident date. A drift is kept only where BIC prefers it."""
     decay: Literal["best", "exponential", "polynomial"] = "best"

@@ -16,7 +16,13 @@ from runoff.stats.margins import Margin, Sample, choose_margin
 
 NOTHING = 1e-6
 """A claim that was paid and refunded may leave a rounding error."""
-SCORES = np.linspace(-5, 5, 201)
+SHARES_OF_CAP = np.geomspace(1e-12, 1, 3000)
+
+
+def capped_quantile(law: Margin, ranks: Floats, cap: float) -> Floats:
+    """Read off a table of the distribution function, since the Wald and gamma quantiles are slow."""
+    points = cap * SHARES_OF_CAP
+    return np.asarray(np.interp(special.ndtri(ranks), law.to_score(points), points))
 
 
 @dataclass(frozen=True)
@@ -50,15 +56,13 @@ class Amount:
         return np.where(self.values > 0, high, 0), high
 
     def quantile(self, ranks: Floats) -> Floats:
-        """Interpolated between normal scores, since the Wald and gamma quantiles are slow."""
         above = (ranks - self.mass_at_zero) / (1 - self.mass_at_zero)
-        logs = np.log(np.maximum(self.choice.law.from_score(SCORES), 1e-300))
-        values = np.exp(np.interp(special.ndtri(above.clip(0, 1)), SCORES, logs))
-        return np.where(above > 0, np.minimum(values, self.cap), 0)
+        return np.where(above > 0, capped_quantile(self.choice.law, above.clip(0, 1), self.cap), 0)
 
     @property
     def estimates(self) -> dict[str, float]:
-        fitted = (1 - self.mass_at_zero) * self.choice.law.mean(self.cap)
+        points = self.cap * SHARES_OF_CAP
+        fitted = (1 - self.mass_at_zero) * float(np.trapezoid(self.choice.law.sf(points), points))
         seen = float(np.average(self.values, weights=self.weights))
         return {"mass_at_zero": self.mass_at_zero, "cap": self.cap, "fitted_mean": fitted, "observed_mean": seen}
 

@@ -1,7 +1,7 @@
 """Comparing the copulas of delay, size and expense, by likelihood and by the paper's SEE."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -26,6 +26,8 @@ class Candidate:
     copula: Copula
     log_likelihood: float | None
     """None for a copula with a singular part, whose likelihood cannot be set beside the others'."""
+    pair_log_likelihood: float
+    """Of the delay and the size alone."""
     see: Verdict
     see_std: float
 
@@ -50,9 +52,9 @@ def compare(low: Floats, high: Floats, weights: Floats, names: Sequence[str] | N
 
     def candidate(name: str) -> Candidate:
         copula = FAMILIES[name].best(closeness if name == SINGULAR else boxes.log_likelihood, dimension, TOLERANCE)
-        return Candidate(
-            name, copula, None if name == SINGULAR else boxes.log_likelihood(copula), *see(*cells(copula), n)
-        )
+        whole = None if name == SINGULAR else boxes.log_likelihood(copula)
+        pair = replace(boxes, points=boxes.points[:2]).log_likelihood(copula)
+        return Candidate(name, copula, whole, pair, *see(*cells(copula), n))
 
     # For a pair, Frank's rotations are Frank again.
     distinct = [name for name in FAMILIES if dimension == 3 or not name.startswith("frank-")]
@@ -62,12 +64,20 @@ def compare(low: Floats, high: Floats, weights: Floats, names: Sequence[str] | N
     return [candidate(name) for name in usable]
 
 
-def best(candidates: Sequence[Candidate], choose_by: str) -> Candidate:
-    """By AIC, a copula with a singular part can still win, by having the lowest SEE of all."""
+def best(candidates: Sequence[Candidate], choose_by: str, significance: float) -> Candidate:
+    """By AIC, though a copula with a singular part can win by having the lowest SEE of all.
+
+    If SEE rejects the winner, the choice goes by the delay and the size alone, which set the reserve. Otherwise the
+    strong tie between size and expense decides it, and lends late claims a tail that the data does not show.
+    """
     closest = min(candidates, key=lambda each: round(each.see.statistic, 6))
     if choose_by == "see" or closest.aic is None:
         return closest
-    return min(candidates, key=lambda each: np.inf if each.aic is None else round(each.aic, 3))
+    regular = [each for each in candidates if each.aic is not None]
+    likeliest = min(regular, key=lambda each: round(each.aic or 0, 3))
+    if likeliest.see.p_value >= significance:
+        return likeliest
+    return max(regular, key=lambda each: round(each.pair_log_likelihood - (each.name == "student"), 3))
 
 
 def copula_table(candidates: Sequence[Candidate], chosen: Candidate) -> pl.DataFrame:

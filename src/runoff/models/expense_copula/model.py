@@ -1,5 +1,6 @@
 """Margins for delay, size and expense, then their copula, then the IBNR claims that follow."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,28 +10,30 @@ from runoff.arrays import Floats
 from runoff.config import Config
 from runoff.config.published_models import ExpenseCopulaSettings
 from runoff.errors import Unsuitable
-from runoff.models.expense_copula.amounts import Amount
+from runoff.ledger.book import Book
+from runoff.models.expense_copula.amounts import Amount, capped_quantile
 from runoff.models.expense_copula.daily import DailyClaims, reserves_by_daily_claims
 from runoff.models.expense_copula.joining import best, compare, copula_table
 from runoff.models.interface import Exact, Fit, LineData, Margins
-from runoff.models.reporting.checks import Check
+from runoff.models.reporting.checks import Check, check_delay
 from runoff.models.reporting.costs import Costs
-from runoff.models.reporting.delays import SteadyDelay, typical_days
+from runoff.models.reporting.delays import DelayLaw, SteadyDelay, Terms, typical_days
 from runoff.models.reporting.reports import MONTH_DAYS, Reports
 from runoff.models.reporting.single_payment import SinglePayments
 from runoff.models.reporting.stage import Reporting, choose_delay
 from runoff.models.reporting.unreported import BAND_EDGES, into_periods, shares_of
 from runoff.stats.copulas import Copula
 from runoff.stats.copulas.boxes import lattice
+from runoff.stats.likelihood import Choice
 
 POOL_SIZE = 8192
+LONGEST_DAYS = 36_525
 
 
 def fit(data: LineData, config: Config) -> Margins:
     book, settings = data.require_book(), config.expense_copula
     reports = Reports.of(book.claims, book)
-    starts = [SteadyDelay.near(family, typical_days(reports)) for family in settings.margins]
-    reporting = Reporting.of(data.grid, reports, choose_delay(reports, starts))
+    reporting = Reporting.of(data.grid, reports, _delay(book, reports, settings))
     costs = Costs.of(book, reporting, settings.size_trend)
     amounts = [Amount.of("claim size", costs.size, costs.weight, settings.margins, settings.claim_cap)]
     fallbacks = []
@@ -42,12 +45,24 @@ def fit(data: LineData, config: Config) -> Margins:
     return Margins(partial(_join, reporting, costs, amounts, settings, fallbacks))
 
 
+def _delay(book: Book, reports: Reports, settings: ExpenseCopulaSettings) -> Choice[DelayLaw]:
+    """By AIC. If the data rejects even that law, by the fit to delays in months.
+
+    Likelihood by the day is decided by the first few days, and can choose a tail that multiplies the IBNR count.
+    """
+    choice = choose_delay(reports, [SteadyDelay.near(family, typical_days(reports)) for family in settings.margins])
+    if reports.unit == "month" or not check_delay(reports, choice.law).rejects(settings.significance):
+        return choice
+    monthly = Terms.of(Reports.of(book.claims, book, monthly=True), drifts=False)
+    return replace(choice, fits=tuple(sorted(choice.fits, key=lambda fit: -round(monthly.log_likelihood(fit.law), 3))))
+
+
 def _join(
     reporting: Reporting, costs: Costs, amounts: list[Amount], settings: ExpenseCopulaSettings, fallbacks: list[str]
 ) -> Fit:
     low, high = np.array([reporting.shares[:2, costs.claim], *(each.ranks() for each in amounts)]).swapaxes(0, 1)
     candidates = compare(low, high, costs.weight, settings.copulas)
-    chosen, daily = best(candidates, settings.choose_by), DailyClaims.of(reporting)
+    chosen, daily = best(candidates, settings.choose_by, settings.significance), DailyClaims.of(reporting)
     unreported, pool = reporting.unreported.clustered(daily.dispersion), _pool(chosen.copula, amounts)
     # The paper has no payment calendar. A claim is paid at once, at a lag drawn so as to follow the past cash pattern.
     chances = shares_of(np.array([costs.paid, costs.expensed])[: len(amounts)].clip(0))
@@ -91,7 +106,7 @@ def _pool(copula: Copula, amounts: list[Amount]) -> Floats:
 def _means_by_delay(reporting: Reporting, pool: Floats) -> pl.DataFrame:
     """The paper's Table 6, in bands of days."""
     assert isinstance(reporting.law, SteadyDelay)
-    days = np.concatenate([[0], reporting.law.margin.ppf(BAND_EDGES[1:-1])])
+    days = np.concatenate([[0], capped_quantile(reporting.law.margin, BAND_EDGES[1:-1], LONGEST_DAYS)])
     means = dict(zip(["mean_size", "mean_expense"], pool.mean(axis=1).T, strict=False))
     return pl.DataFrame({"from_days": days, "share_of_claims": np.diff(BAND_EDGES), **means})
 

@@ -1,13 +1,13 @@
 """Accidents and their reports: zero-modified gaps, and a Weibull delay that drifts with the accident date."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from runoff.arrays import Floats, Ints
-from runoff.models.reporting.checks import Check, check_law
+from runoff.models.reporting.checks import Check, check_delay, check_law
 from runoff.models.reporting.delays import DelayLaw, typical_days
 from runoff.models.reporting.reports import FEWEST_CLAIMS, MONTH_DAYS, Reports
 from runoff.models.reporting.stage import Reporting, choose_delay
@@ -52,17 +52,20 @@ class Weibull(DelayLaw):
         return bool(now <= then)
 
 
-def choose_weibull(reports: Reports, drift: str) -> Choice[DelayLaw]:
+def choose_weibull(reports: Reports, drift: str = "none", significance: float = 0.05) -> Choice[DelayLaw]:
     steady = choose_delay(reports, [Weibull(np.array([np.log(typical_days(reports)), -0.2]))])
     months = len(reports.monthly_counts)
     if drift == "none" or months < DRIFT_MONTHS:
         return steady
     choice = choose_delay(reports, [Weibull(np.pad(steady.law.point, (0, extra))) for extra in range(3)], "bic")
-    longer = [fit.law.name for fit in choice.fits if isinstance(fit.law, Weibull) and not fit.law.shortens(months)]
-    if drift == "either":
-        return choice
-    fits = tuple(fit for fit in choice.fits if fit.law.name not in longer)
-    return replace(choice, fits=fits, refused={**choice.refused, **dict.fromkeys(longer, "its mean delay grows")})
+    longer = [fit.law for fit in choice.fits if isinstance(fit.law, Weibull) and not fit.law.shortens(months)]
+    # Truncation hides recent long delays, so a law of the wrong shape can mend its fit by growing them without limit.
+    refused = {
+        law.name: "its mean delay grows" + (", and the data rejects it" if drift == "either" else "")
+        for law in longer
+        if drift == "shorter" or check_delay(reports, law).rejects(significance)
+    }
+    return Choice(tuple(fit for fit in choice.fits if fit.law.name not in refused), {**choice.refused, **refused})
 
 
 @dataclass(frozen=True)

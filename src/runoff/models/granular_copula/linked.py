@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from runoff.arrays import Floats, Ints
+from runoff.arrays import Bools, Floats, Ints
 from runoff.errors import Unsuitable
 from runoff.ledger.book import Book
 from runoff.models.granular_copula.accidents import choose_weibull
@@ -43,6 +43,29 @@ class Link:
         return text + f"What that line has reported moves the IBNR count from {before:,.1f} to {after:,.1f}."
 
 
+@dataclass(frozen=True)
+class Partners:
+    """The other line's claims."""
+
+    reports: Reports
+    law: DelayLaw
+    ranks: Floats
+    has_policy: Bools
+    unmatched: Bools
+
+    def tally(self, claims: Bools, own: Reports) -> Floats:
+        """By row of `Unreported` and band of delay. A claim dated only to the month is spread over the month's rows."""
+        theirs, n_months, n_nodes = self.reports, len(own.monthly_counts), len(own.nodes)
+        claims = claims & (theirs.months_ago < n_months)
+        span = theirs.tick_days / MONTH_DAYS
+        latest = np.clip(theirs.limit * span - theirs.months_ago, 0, 1 - span)[claims, None]
+        spread = np.diff(np.clip((np.append(0, own.node_weights.cumsum()) - latest) / span, 0, 1), axis=1)
+        rows = theirs.months_ago[claims, None] * n_nodes + np.arange(n_nodes)
+        counts = np.zeros((n_months * n_nodes, len(BAND_EDGES) - 1))
+        np.add.at(counts, (rows, np.searchsorted(BAND_EDGES[1:-1], self.ranks[claims, None])), spread)
+        return counts
+
+
 def link(book: Book, others: pl.DataFrame, reporting: Reporting) -> Link | None:
     """With the line that shares the most policies. None where there are too few pairs to fit."""
     own = book.claims.drop_nulls("policy_id").select("policy_id", "accident_date", "known_date", own="claim")
@@ -55,14 +78,17 @@ def link(book: Book, others: pl.DataFrame, reporting: Reporting) -> Link | None:
         return None
     try:
         reports = Reports.of(other, book)
-        law = choose_weibull(reports, "none").law
+        law = choose_weibull(reports).law
     except Unsuitable:
         return None
     ranks = reported_shares(reports, law)
     name, copula = _choose(ranks[:, pairs[1]], reporting.shares[:, pairs[0]])
     unreported, same_accident = reporting.unreported, len(keys) == 2
     if same_accident:
-        unreported = _informed(reporting, copula, reports, law, ranks[:2].mean(axis=0), pairs[1])
+        unmatched = np.ones(len(other), dtype=bool)
+        unmatched[pairs[1]] = False
+        partners = Partners(reports, law, ranks[:2].mean(axis=0), _has_policy(other), unmatched)
+        unreported = _informed(reporting, _has_policy(book.claims), partners, copula)
     return Link(other["line"][0], name, copula, pairs.shape[1], same_accident, unreported)
 
 
@@ -94,38 +120,34 @@ def _choose(first: Floats, second: Floats) -> tuple[str, Copula]:
     return max(fitted.items(), key=lambda each: round(log_likelihood(each[1]) - penalty * len(each[1].parameters), 3))
 
 
-def _informed(
-    reporting: Reporting, copula: Copula, theirs: Reports, law: DelayLaw, ranks: Floats, paired: Ints
-) -> Unreported:
-    """Replaces the expected late twins of the other line's reported claims by those that its actual claims imply."""
-    plain, n_nodes = reporting.unreported, len(reporting.reports.nodes)
-    their_share = 1 - law.survival(plain.days_ago, plain.months_ago)
-    own_share = 1 - plain.survival
-    both = copula.cdf(their_share[:, None], own_share)
-    has_twin = min(len(paired) / (plain.accidents * both[:, 0]).sum(), 1)
+def _has_policy(claims: pl.DataFrame) -> Bools:
+    return claims["policy_id"].is_not_null().to_numpy()
+
+
+def _informed(reporting: Reporting, has_policy: Bools, partners: Partners, copula: Copula) -> Unreported:
+    """Replaces the expected late twins of the other line's reported claims by those that its actual claims imply.
+
+    A pair is seen only if both claims give their policy, which one with no transaction yet does not.
+    """
+    plain, own = reporting.unreported, reporting.reports
+
+    def named_share(reports: Reports, named: Bools) -> Floats:
+        with_policy, claims = (np.bincount(reports.months_ago, each, len(own.monthly_counts)) for each in (named, None))
+        return np.asarray(np.where(claims > 0, with_policy / claims.clip(1), named.mean())[plain.months_ago])
+
+    own_named, their_named = named_share(own, has_policy), named_share(partners.reports, partners.has_policy)
+    own_share, their_share = 1 - plain.survival, 1 - partners.law.survival(plain.days_ago, plain.months_ago)
+    both, pairs = copula.cdf(their_share[:, None], own_share), float((~partners.unmatched).sum())
+    has_twin = min(pairs / (plain.accidents * both[:, 0] * own_named * their_named).sum(), 1)
     untold = plain.waiting - has_twin * plain.accidents[:, None] * (their_share[:, None] - both)
 
-    # Their claims, by row of `plain` and band of delay. One dated only to the month is spread over the month's rows.
-    inside = theirs.months_ago < len(plain.accidents) // n_nodes
-    band = np.searchsorted(BAND_EDGES[1:-1], ranks)
-    month_ends = np.concatenate([[0], reporting.reports.node_weights.cumsum()])
-    span = theirs.tick_days / MONTH_DAYS
-    latest = np.clip(theirs.limit * span - theirs.months_ago, 0, 1 - span)
-    spread = np.diff(np.clip((month_ends - latest[:, None]) / span, 0, 1), axis=1)
-    rows = theirs.months_ago[:, None] * n_nodes + np.arange(n_nodes)
-    single = np.ones(len(ranks), dtype=bool)
-    single[paired] = False
-    every, unmatched = np.zeros((2, len(plain.accidents), len(BAND_EDGES) - 1))
-    for tally, claims in [(every, inside), (unmatched, inside & single)]:
-        np.add.at(tally, (rows[claims], band[claims, None]), spread[claims])
-
     middles = (BAND_EDGES[:-1] + BAND_EDGES[1:]) / 2
-    in_time = copula.conditional(own_share[:, :1], middles)
-    their_has_twin = min(len(paired) / (every * in_time).sum(), 1 - 1e-6)
-    chance = unmatched * their_has_twin / (1 - their_has_twin * in_time)
-    told = np.zeros_like(untold)
-    live = plain.survival[:, 0] > 1e-9
-    for index, middle in enumerate(middles):
-        told[live] += chance[live, index, None] * (1 - copula.conditional(own_share[live], middle))
+    would_be_seen = copula.conditional(own_share[:, :1], middles) * own_named[:, None]
+    their_has_twin = min(pairs / (partners.tally(partners.has_policy, own) * would_be_seen).sum(), 1 - 1e-6)
+    single = partners.tally(partners.has_policy & partners.unmatched, own) / (1 - their_has_twin * would_be_seen)
+    twins = their_has_twin * (single + partners.tally(~partners.has_policy, own))
+    told, live = np.zeros_like(untold), plain.survival[:, 0] > 1e-9
+    for band, middle in enumerate(middles):
+        told[live] += twins[live, band, None] * (1 - copula.conditional(own_share[live], middle))
     waiting = np.minimum.accumulate((untold.clip(0) + told) * (plain.survival > 0), axis=1)
     return replace(plain, waiting=waiting)

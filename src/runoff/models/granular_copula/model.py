@@ -59,7 +59,7 @@ def fit(data: LineData, config: Config) -> Margins:
     book, settings = data.require_book(), config.granular_copula
     reports = Reports.of(book.claims, book)
     process = Process.of(Payments.of(book), settings.decay)
-    reporting = Reporting.of(data.grid, reports, choose_weibull(reports, settings.delay_drift))
+    reporting = Reporting.of(data.grid, reports, choose_weibull(reports, settings.delay_drift, settings.significance))
     return Margins(partial(_join, data, config, reporting, Gaps.of(reporting), process))
 
 

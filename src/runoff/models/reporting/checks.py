@@ -32,6 +32,9 @@ class Check:
     consequence: str
     """What a rejection puts in doubt, as a sentence."""
 
+    def rejects(self, significance: float) -> bool:
+        return any(verdict.p_value < significance for verdict in self.verdicts)
+
 
 def check_law(
     subject: str, law: str, consequence: str, low: ArrayLike, high: ArrayLike, weights: ArrayLike = 1.0
