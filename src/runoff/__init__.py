@@ -8,12 +8,23 @@ if TYPE_CHECKING:
     from runoff.config import Config
     from runoff.errors import InputError
     from runoff.results.results import Results
+    from runoff.runs.stored import open_run
     from runoff.triangle_api import triangle
     from runoff.triangles.convert import from_chainladder, to_chainladder
 
-__all__ = ["Config", "InputError", "Results", "backtest", "from_chainladder", "reserve", "to_chainladder", "triangle"]
+__all__ = [
+    "Config",
+    "InputError",
+    "Results",
+    "backtest",
+    "from_chainladder",
+    "open_run",
+    "reserve",
+    "to_chainladder",
+    "triangle",
+]
 
-_HOMES = {"Config": "config", "InputError": "errors", "Results": "results.results"}
+_HOMES = {"Config": "config", "InputError": "errors", "Results": "results.results", "open_run": "runs.stored"}
 _HOMES |= {"triangle": "triangle_api", "from_chainladder": "triangles.convert", "to_chainladder": "triangles.convert"}
 
 
