@@ -173,9 +173,9 @@ def test_granular_copula_with_a_drifting_delay_and_polynomial_decay(rng):
     truth = {"monthly_rate": 0.5, "scale_months": 12, "power": 3}
     assert estimates(fit, "rate of payments") == pytest.approx(truth, rel=0.12)
     assert forecast.paid["ibnr"].mean.sum() == pytest.approx(unreported(frame)["paid"].sum(), rel=0.15)
-    later = frame.filter(pl.col("date") > AS_OF)
-    by_year = later.group_by(pl.col("date").dt.year()).agg(pl.col("paid").sum()).sort("date")["paid"]
-    assert forecast.paid["all"].mean.sum(axis=0)[:2] == pytest.approx(by_year[:2].to_numpy(), rel=0.08)
+    ages = (np.arange(3)[:, None] - (accident + delay) / 365.25).clip(0)
+    by_year = -np.diff(300 * (1 + ages) ** -2.0, axis=0).sum(axis=1)
+    assert forecast.paid["all"].mean.sum(axis=0)[:2] == pytest.approx(by_year, rel=0.08)
     assert fit.tables["copulas"].filter("chosen")["copula"][0] == "independence"
     assert not rejected(fit) - {"gap between accidents"}
 

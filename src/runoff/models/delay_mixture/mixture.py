@@ -54,7 +54,7 @@ def by_em(reports: Reports, components: int) -> Mixture:
     stands for S / (1 - S) more beyond its limit. The M step is then a weighted gamma fit, with rate = shape / mean.
     """
     terms = Terms.of(reports, drifts=False)
-    edges = terms.ticks + 1.0
+    edges = terms.ticks.astype(np.float64) + 1
     (lower, upper, counts), (limit, reaching) = terms.intervals, terms.limits
     law, reached = _start(reports, components), -np.inf
     for _ in range(EM_STEPS):

@@ -40,7 +40,8 @@ def fit(data: LineData, config: Config) -> Fit:
     paid = np.zeros((len(reported), len(draw.prices)))
     for lag, amount in enumerate(costs.paid):
         paid[:, lag : lag + unreported.n_months] += amount * reported
-    exact = Exact(*(into_periods(each, data.grid, draw.n_periods) for each in ((paid * draw.prices)[None], reported)))
+    paid, counts = (into_periods(each, data.grid, draw.n_periods) for each in (paid * draw.prices, reported))
+    exact = Exact(paid[None], counts)
 
     weights = sum(value for name, value in choice.law.estimates.items() if name.startswith("weight"))
     estimates = [

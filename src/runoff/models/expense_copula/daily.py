@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from runoff.arrays import Floats
 from runoff.models.reporting.checks import Check, check_law
 from runoff.models.reporting.reports import MONTH_DAYS
 from runoff.models.reporting.stage import Reporting
@@ -46,7 +45,7 @@ class DailyClaims:
 
 def reserves_by_daily_claims(per_daily_claim: float, mean: float, std: float) -> pl.DataFrame:
     """The paper's Table 8: the reserve if every day had the mean number of claims plus so many standard deviations."""
-    claims: Floats = mean + std * DEVIATIONS
+    claims = mean + std * DEVIATIONS
     return pl.DataFrame(
         {
             "standard_deviations": DEVIATIONS,

@@ -92,8 +92,8 @@ class Costs:
         return cls(
             kept,
             weight[kept],
-            np.bincount(claim, paid)[kept],
-            np.bincount(claim, expense)[kept],
+            np.bincount(claim, paid)[kept].astype(np.float64),
+            np.bincount(claim, expense)[kept].astype(np.float64),
             settled,
             mean_paid,
             expensed,

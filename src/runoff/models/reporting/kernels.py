@@ -1,5 +1,7 @@
 """The loops over simulated claims and payments. They share a file because Numba's cache does not see across files."""
 
+# mypy: allow-untyped-decorators, warn-return-any=False
+
 from typing import NamedTuple
 
 import numpy as np

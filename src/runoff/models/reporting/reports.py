@@ -119,6 +119,10 @@ class Reports:
         """By `months_ago`."""
         return np.bincount(self.months_ago).astype(np.float64)
 
+    def months_in_days(self, n_months: int) -> Floats:
+        """By months ago and node: the days from an accident to the valuation date."""
+        return np.asarray((np.arange(n_months)[:, None] + self.nodes) * MONTH_DAYS, dtype=np.float64)
+
     def days(self, ticks: Ints) -> Floats:
         """By tick and node: the longest delay that ends within so many ticks."""
         return (ticks[:, None] + self.nodes) * self.tick_days

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from runoff.arrays import Bools, Floats
@@ -59,7 +60,7 @@ class Reporting:
     @property
     def mature(self) -> Bools:
         """The claims from a time whose accidents are nearly all reported, so that neighbours in the data were so."""
-        return self.shares[2] >= WELL_SEEN
+        return np.asarray(self.shares[2] >= WELL_SEEN)
 
     def findings(
         self,

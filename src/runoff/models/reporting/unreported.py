@@ -23,7 +23,7 @@ BAND_EDGES = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.9
 def month_shares(reports: Reports, law: DelayLaw) -> Floats:
     """By months ago: the share of that month's claims that is reported by the valuation date."""
     months = np.arange(len(reports.monthly_counts))[:, None]
-    return np.asarray(1 - (law.survival((months + reports.nodes) * MONTH_DAYS, months) * reports.node_weights).sum(1))
+    return np.asarray(1 - (law.survival(reports.months_in_days(len(months)), months) * reports.node_weights).sum(1))
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Unreported:
     def of(cls, grid: Grid, reports: Reports, delay: DelayFit, pooling: Pooling) -> "Unreported":
         n_months, n_nodes = len(pooling.counts), len(reports.nodes)
         months_ago = np.repeat(np.arange(n_months), n_nodes)
-        days_ago = (months_ago + np.tile(reports.nodes, n_months)) * MONTH_DAYS
+        days_ago = reports.months_in_days(n_months).ravel()
         rates = pooling.rates(month_shares(reports, delay.law))
         accidents = rates[months_ago] * np.tile(reports.node_weights, n_months)
         ahead = np.arange(max(n_months, SHORTEST_HORIZON_MONTHS) + 1) * MONTH_DAYS
@@ -120,7 +120,7 @@ class Totals:
         counts = rng.poisson(means)
         trials = np.maximum(np.ceil(means[:, under] / -excess[under]), 1)
         counts[:, under] = rng.binomial(trials.astype(np.int64), means[:, under] / trials)
-        return counts
+        return np.asarray(counts)
 
 
 def origin_of(grid: Grid, months_ago: Ints) -> Ints:
@@ -138,7 +138,7 @@ def into_periods(by_month: Floats, grid: Grid, n_periods: int) -> Floats:
 def shares_of(cells: Floats) -> Floats:
     """Each row as chances that sum to one. An empty row is never drawn from."""
     totals = cells.sum(axis=-1, keepdims=True)
-    return np.where(totals > 1e-200, cells / np.maximum(totals, 1e-200), 1 / cells.shape[-1])
+    return np.asarray(np.where(totals > 1e-200, cells / np.maximum(totals, 1e-200), 1 / cells.shape[-1]))
 
 
 def unit_mean_error(rng: np.random.Generator, spread: float, size: int) -> Floats:
@@ -151,7 +151,7 @@ def _loadings(grid: Grid, reports: Reports, delay: DelayFit, pooling: Pooling) -
 
     def by_month(law: DelayLaw) -> Floats:
         reported = month_shares(reports, law)
-        return pooling.rates(reported) * (1 - reported).clip(0)
+        return np.asarray(pooling.rates(reported) * (1 - reported).clip(0))
 
     def by_origin(values: Floats) -> Floats:
         return np.asarray(np.bincount(origin, values, grid.n_origins), dtype=np.float64)
@@ -162,8 +162,9 @@ def _loadings(grid: Grid, reports: Reports, delay: DelayFit, pooling: Pooling) -
         by_origin(expected * (pooling.group == group)) / np.sqrt(max(count, 1))
         for group, count in enumerate(pooling.group_counts)
     ]
-    own = np.diag(np.sqrt(by_origin(expected**2 * pooling.own_variance))) if pooling.spread else []
-    relative = np.array([*moves, *own]).T / np.maximum(by_origin(expected), 1e-9)[:, None]
+    if pooling.spread:
+        moves.extend(np.diag(np.sqrt(by_origin(expected**2 * pooling.own_variance))))
+    relative = np.array(moves).T / np.maximum(by_origin(expected), 1e-9)[:, None]
     # A lognormal multiplier with the same relative variance, which far in a tail is held at 1.
     size = np.maximum(np.sqrt((relative**2).sum(axis=1, keepdims=True)), 1e-9)
     return np.asarray(relative / size * np.sqrt(np.log1p(np.minimum(size, 1) ** 2)))

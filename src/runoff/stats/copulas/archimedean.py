@@ -145,7 +145,7 @@ class Frank(Archimedean):
         theta = self._theta
         ratio = np.expm1(-theta * u) / np.expm1(-theta)
         shortfall = np.exp(-theta * u) * (np.expm1(-theta * (1 - u)) / np.expm1(-theta))
-        return np.log(-np.where(ratio < 0.5, np.log(ratio), np.log1p(-np.minimum(shortfall, 0.6))))
+        return np.asarray(np.log(-np.where(ratio < 0.5, np.log(ratio), np.log1p(-np.minimum(shortfall, 0.6)))))
 
     def _log_slope(self, u: Floats) -> Floats:
         return np.asarray(np.log(self._theta / np.expm1(self._theta * u)))
@@ -155,7 +155,7 @@ class Frank(Archimedean):
         z = -np.expm1(-theta) * np.exp(-s)
         log_rest = np.where(z < 0.5, np.log1p(-np.minimum(z, 0.5)), np.log(np.exp(-theta - s) - np.expm1(-s)))
         if order == 0:
-            return np.log(np.maximum(-log_rest / theta, 1e-300))
+            return np.asarray(np.log(np.maximum(-log_rest / theta, 1e-300)))
         return np.asarray(np.log(special.exprel(-theta)) - s - order * log_rest + (np.log1p(z) if order == 3 else 0))
 
     def conditional_quantile(self, p: ArrayLike, *given: ArrayLike) -> Floats:

@@ -68,7 +68,7 @@ def cell_chances(copula: Copula, bins: int, dimension: int) -> Floats:
     below = copula.conditional(np.arange(1, bins)[:, None] / bins, *given)
     chances = np.zeros((bins,) * dimension)
     np.add.at(chances, tuple(_bin(given, bins)), np.diff(below, axis=0, prepend=0, append=1).T)
-    return chances / given.shape[1]
+    return np.asarray(chances / given.shape[1])
 
 
 def _bin(u: Floats, bins: int) -> Ints:
