@@ -9,6 +9,7 @@ from typing import Any
 from runoff.config import Config
 from runoff.report.blocks import (
     Block,
+    Columns,
     Section,
     as_it_is,
     figure,
@@ -61,7 +62,7 @@ def assumptions(view: View) -> Section:
         for each in config.treaty
     ]
     layers = {"line": ("Line", words), "origin": ("Origin", words), "retention": ("Retention", money)}
-    curve = {"period_end": ("Period ending", words), "term_years": ("Term, years", figure)}
+    curve: Columns = {"period_end": ("Period ending", words), "term_years": ("Term, years", figure)}
     curve |= {"spot_rate": ("Spot rate", lambda rate: f"{100 * rate:.3f}%"), "factor": ("Factor", fixed(4))}
     settings = [{"key": key, "value": value} for key, value in _flattened(config.model_dump(mode="json"))]
     topics = [

@@ -7,15 +7,15 @@ from typing import Any, ClassVar
 
 import polars as pl
 
-from runoff.report.glossary import SHARE_COLUMNS
 from runoff.report.vega import Spec
 from runoff.report.view import Record
 from runoff.simulation.total import ALL
 
 Format = Callable[[Any], str]
+Columns = dict[str, tuple[str, Format]]
+"""The header and the format of each key that a table shows."""
 MOST_ROWS = 200
-MOST_OPEN_ROWS = 25
-"""A longer table is folded."""
+MOST_UNSCROLLED_ROWS = 22
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Table:
 
     @property
     def is_long(self) -> bool:
-        return len(self.rows) > MOST_OPEN_ROWS
+        return len(self.rows) > MOST_UNSCROLLED_ROWS
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ def table(
     strong: Callable[[Record], bool] | None = None,
     fills_page: bool = False,
 ) -> Table | None:
-    """`columns` gives each key's header and format. A column with no value is left out, and a total is bold."""
+    """A column with no value is left out, and a total is bold."""
     rows = list(rows)
     if not rows:
         return None
@@ -136,10 +136,9 @@ def table(
 
 def as_it_is(frame: pl.DataFrame, caption: str = "") -> Table | None:
     """A table whose columns the report does not know."""
-    columns: dict[str, tuple[str, Format]] = {}
+    columns: Columns = {}
     for name, kind in frame.schema.items():
-        numeric = percent if name in SHARE_COLUMNS and kind.is_float() and "line" in frame.columns else figure
-        columns[name] = (name.replace("_", " ").capitalize(), numeric if kind.is_numeric() else words)
+        columns[name] = (name.replace("_", " ").capitalize(), figure if kind.is_numeric() else words)
     cut = f"The first {MOST_ROWS} of {len(frame):,} rows. The CSV file has them all." * (len(frame) > MOST_ROWS)
     return table(frame.head(MOST_ROWS).to_dicts(), columns, caption, cut)
 
@@ -148,11 +147,11 @@ def _is_total(row: Record, columns: Mapping[str, tuple[str, Format]]) -> bool:
     return any(form is total_or_name and row.get(key) == ALL for key, (_, form) in columns.items())
 
 
-def words(value: object) -> str:
+def words(value: Any) -> str:
     return ("yes" if value else "no") if isinstance(value, bool) else str(value)
 
 
-def total_or_name(value: object) -> str:
+def total_or_name(value: Any) -> str:
     return "Total" if value == ALL else str(value)
 
 

@@ -1,6 +1,7 @@
 """The figures made from a line's reserve: judgement, the treaty, expenses, margins and sensitivities."""
 
 from runoff.report.blocks import (
+    Columns,
     Topic,
     fixed,
     level,
@@ -21,10 +22,11 @@ TOPICS = {"inflation": "Inflation", "discount_rate": "Discount rate", "tail": "L
 
 
 def judgement(page: Page) -> list[Topic]:
+    first: Columns
     if page.line == ALL:
         first, rows = {"line": ("Line", total_or_name)}, page.view.rows("judgement", origin=ALL)
     else:
-        first, rows = {"origin": ORIGIN["origin"]}, [row for row in page.rows("judgement") if row["reason"]]
+        first, rows = ORIGIN, [row for row in page.rows("judgement") if row["reason"]]
         rows = [row | {"reason": None} if row["origin"] == ALL else row for row in rows]
     columns = first | page.amounts(before="Before", after="After")
     columns |= {"change": ("Change", page.change), "adjustment": ("Of which adjustment", page.change)}

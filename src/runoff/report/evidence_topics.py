@@ -1,7 +1,8 @@
 """Why a line's reserve can be believed: its triangle, the other models, the backtest and the fit."""
 
 from runoff.report.blocks import (
-    Format,
+    Columns,
+    Folded,
     Topic,
     as_it_is,
     fixed,
@@ -19,10 +20,11 @@ from runoff.report.page import Page
 from runoff.report.view import Record
 from runoff.simulation.total import ALL
 
-MODEL: dict[str, tuple[str, Format]] = {"model": ("Model", words)}
+MODEL: Columns = {"model": ("Model", words)}
+MOST_FOLDS = 3
 CHARTED_FITS = {
-    "by_age": "What was paid at each age, and what {} expects of the same claims.",
-    "margin_check": "Quantiles of payment size by {}. Points on the dashed line mean a good fit.",
+    "by_age": "What was paid at each age, against the fit of {}.",
+    "margin_check": "Quantiles of payment size, against the fit of {}. Points on the dashed line mean a good fit.",
 }
 
 
@@ -115,34 +117,33 @@ def fit(page: Page) -> list[Topic]:
     if page.line == ALL:
         return []
     view = page.view
-    said = [row for row in view.in_order(page.rows("notes")) if row["kind"] != "skipped"]
-    names = [name.split("/", 2) for name in view.results if name.startswith("fits/")]
-    fitted = view.in_order(
-        [{"model": model} for model in dict.fromkeys([row["model"] for row in said] + [name[1] for name in names])]
-    )
-    folds = [
-        folded(
-            f"The fit of {model}",
-            text(*(row["text"] for row in said if row["model"] == model != page.model)),
-            *(
-                as_it_is(view.frame("/".join(name), page.line).drop("line"), name[2].replace("_", " ").capitalize())
-                for name in names
-                if name[1] == model and page.has_charts
-            ),
-        )
-        for model in (row["model"] for row in fitted)
-    ]
-    own = [row for row in said if row["model"] == page.model]
+    fitted = [name.split("/")[1] for name in view.results if name.startswith("fits/")]
+    named = view.in_order([{"model": model} for model in fitted] + page.rows("notes"))
+    others = [_fit_of(page, model) for model in dict.fromkeys(row["model"] for row in named) if model != page.model]
     charts = [
-        page.chart(name, caption.format(view.fit_table(name, page.line)[0])) for name, caption in CHARTED_FITS.items()
+        page.chart(name, about.format(view.fit_table(name, page.line)[0])) for name, about in CHARTED_FITS.items()
     ]
     return topic(
         "What was fitted, and how well",
-        text(*(row["text"] for row in own if row["kind"] == "warning"), is_caution=True),
-        text(*(row["text"] for row in own if row["kind"] != "warning")),
+        text(*(row["text"] for row in page.booked("notes", kind="warning")), is_caution=True),
+        text(*(row["text"] for row in page.booked("notes", kind="note"))),
         *charts,
-        *folds,
+        _fit_of(page, page.model),
+        *(others if len(others) <= MOST_FOLDS else [folded("The fits of the other models", *others)]),
     )
+
+
+def _fit_of(page: Page, model: str | None) -> Folded | None:
+    said = [row for row in page.rows("notes", model=model) if row["kind"] != "skipped" and model != page.model]
+    prefix = f"fits/{model}/"
+    tables = [
+        as_it_is(
+            page.view.frame(name, page.line).drop("line"), name.removeprefix(prefix).replace("_", " ").capitalize()
+        )
+        for name in page.view.results
+        if name.startswith(prefix) and page.has_charts
+    ]
+    return folded(f"The fit of {model}", text(*(row["text"] for row in said)), *tables)
 
 
 def _with_error(row: Record) -> Record:

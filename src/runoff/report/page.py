@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from runoff.report.blocks import Chart, Format, fixed
+from runoff.report.blocks import Chart, Columns, Format, fixed
 from runoff.report.charts import CHARTS
 from runoff.report.vega import WIDE
 from runoff.report.view import Record, View
@@ -56,7 +56,7 @@ class Page:
         spec = CHARTS[name][1](self.view, self.line, None) if self.has_charts else None
         return None if spec is None else Chart(spec | {"width": WIDE} if is_wide else spec, caption)
 
-    def amounts(self, **headers: str) -> dict[str, tuple[str, Format]]:
+    def amounts(self, **headers: str) -> Columns:
         return {key: (header, self.money) for key, header in headers.items()}
 
     @property

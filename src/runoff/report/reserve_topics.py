@@ -1,7 +1,8 @@
 """A line's reserve: its distribution, its parts, its timing, its largest claims and its movement."""
 
+from runoff.models.registry import CLAIM_MODELS
 from runoff.report.blocks import (
-    Format,
+    Columns,
     Table,
     Topic,
     fixed,
@@ -19,7 +20,7 @@ from runoff.report.reserve_charts import CLAIMS_SHOWN
 from runoff.report.view import Record
 from runoff.simulation.total import ALL
 
-ORIGIN: dict[str, tuple[str, Format]] = {"origin": ("Origin", total_or_name)}
+ORIGIN: Columns = {"origin": ("Origin", total_or_name)}
 RANGE = {"std": "Std. dev.", "p05": "5%", "p95": "95%"}
 STATUSES = {
     "rbns": ("Open, part paid (RBNS)", "rbns"),
@@ -114,7 +115,9 @@ def claims(page: Page) -> list[Topic]:
     columns = {"claim_id": ("Claim", words), "origin": ("Origin", words)}
     columns |= page.amounts(paid_to_date="Paid to date", case_reserve="Case reserve", reserve="Model's reserve")
     modelled = any(row["reserve"] is not None for row in rows)
-    note = "" if modelled else "No model in this run reserves the line claim by claim."
+    split = page.view.in_order(page.rows("reserves", origin=ALL, component="rbns"))
+    source = next((row["model"] for row in split if row["model"] in ("selected", *CLAIM_MODELS)), page.model)
+    note = f"The model is {source}." if modelled else "No model in this run reserves the line claim by claim."
     caption = "Each claim's expected future payments, beside its handler's estimate."
     return topic(
         "Largest open claims", page.chart("claims", caption) if modelled else None, table(rows, columns, note=note)

@@ -55,9 +55,16 @@ def by_line(view: View) -> Table | None:
 
 
 def attention(view: View) -> list[str]:
-    """What the figures themselves call into question, then the run's warnings, with skipped models last."""
-    found = [point for line in view.lines for point in _doubts(Page(view, line))]
-    return sorted(dict.fromkeys([*found, *view.results.warnings]), key=lambda point: " was skipped on " in point)
+    """Warnings on the data, then what the figures call into question, then the models' own, the booked one's first."""
+    said: dict[tuple[str, str], list[Record]] = {}
+    for row in view.in_order(view.rows("notes", kind="warning")):
+        said.setdefault((row["line"], row["text"]), []).append(row)
+    of_models = {f"{row['model']} on {line}: {text}" for (line, text), rows in said.items() for row in rows}
+    skips = [each for each in view.results.warnings if " was skipped on " in each]
+    general = [each for each in view.results.warnings if each not in of_models and each not in skips]
+    doubts = [point for line in view.lines for point in _doubts(Page(view, line))]
+    merged = [f"{', '.join(row['model'] for row in rows)} on {line}: {text}" for (line, text), rows in said.items()]
+    return list(dict.fromkeys([*general, *doubts, *merged, *skips]))
 
 
 def _doubts(page: Page) -> Iterator[str]:
@@ -131,7 +138,7 @@ def _how_sure(page: Page) -> Card:
 def _what_changed(page: Page) -> Card:
     if steps := page.rows("movement"):
         opening, *moves, closing = steps
-        facts = {STEPS.get(step["step"], step["step"]): page.change(step["amount"]) for step in moves}
+        facts = {STEPS[step["step"]]: page.change(step["amount"]) for step in moves}
         meaning = f"From {page.money(opening['amount'])} at {long_date(opening['since'])}."
         return Card("What changed", page.change(closing["amount"] - opening["amount"]), meaning, facts)
     if scored := page.booked("backtest", period_end=ALL, as_of=page.view.results.as_of):

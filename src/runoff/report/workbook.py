@@ -24,7 +24,7 @@ FORMATS: dict[str, dict[str, object]] = {
     "date": {"num_format": "yyyy-mm-dd"},
     "count": {"num_format": "#,##0"},
     "amount": {"num_format": "#,##0.00"},
-    "share": {"num_format": "0.0%"},
+    "share": {"num_format": "0.00%"},
     "number": {},
 }
 
@@ -108,10 +108,10 @@ def _kind(column: pl.Series, is_triangle: bool) -> str:
         return "count"
     if not column.dtype.is_numeric():
         return "text"
-    if column.name in SHARE_COLUMNS:
-        return "share"
+    if is_triangle or (column.abs() >= 100).any():
+        return "amount"
     # Parameters and ratios need their digits.
-    return "amount" if is_triangle or (column.cast(pl.Float64).abs() >= 100).any() else "number"
+    return "share" if column.name in SHARE_COLUMNS else "number"
 
 
 def _width(column: pl.Series, kind: str) -> int:
@@ -140,7 +140,9 @@ def _write(page: Any, sheet: Sheet, formats: Mapping[str, Any]) -> None:
         for index, value in enumerate(values):
             if value is None:
                 continue
-            if index == period and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
+            if type(value) is float and math.isfinite(value):  # Most cells, so they come first.
+                page.write_number(row, index, value, styles[index])
+            elif index == period and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
                 page.write_datetime(row, index, datetime.fromisoformat(value), formats["date"])
             elif kinds[index] == "date":
                 page.write_datetime(row, index, value, styles[index])
