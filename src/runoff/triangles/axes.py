@@ -97,13 +97,15 @@ def named_period(text: str, year_end: int) -> tuple[int, int] | None:
 
 
 def is_development(header: str) -> bool:
-    return bool(AGE.fullmatch(header) or origin_label(header) or re.search(r"\d[-/. ]\w+[-/. ]\d|\w[-/ ]\d{4}", header))
+    return bool(
+        _age(header) is not None or origin_label(header) or re.search(r"\d[-/. ]\w+[-/. ]\d|\w[-/ ]\d{4}", header)
+    )
 
 
 def read_ages(source: str, cells: pl.DataFrame, origins: Origins, config: Config) -> Ages:
     """`cells` has `row`, `line`, `start`, `development` as text, and `value`."""
     texts = dict(cells.group_by("development").agg(pl.col("row").min()).sort("row", "development").iter_rows())
-    numbers = {text: int(found[1]) for text in texts if (found := AGE.fullmatch(text)) and int(found[1]) < 1900}
+    numbers = {text: age for text in texts if (age := _age(text)) is not None and age < 1900}
     if 2 * len(numbers) <= len(texts):
         return _from_calendar(source, cells, texts, origins, config)
     if odd := [text for text in texts if text not in numbers]:
@@ -118,6 +120,14 @@ def read_ages(source: str, cells: pl.DataFrame, origins: Origins, config: Config
         GRAIN_MONTHS[config.grain], origins.months
     )
     return Ages(lags * period, period, f"development in lags of {period} months from {min(smallest, 1)}")
+
+
+def _age(text: str) -> int | None:
+    """The whole number in `12`, `dev12` or `12 months`, or in a spreadsheet's `1.2E+01`."""
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+0?[0-3]", text) and float(text).is_integer():
+        return int(float(text))
+    found = AGE.fullmatch(text)
+    return int(found[1]) if found else None
 
 
 def _from_calendar(

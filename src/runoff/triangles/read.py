@@ -129,6 +129,8 @@ def _layout(table: Table, config: Config) -> _Layout:
             f"{table.name} is not a triangle. It needs `origin` and then a column for each age, or else `origin`, "
             f"`development` and `value`. Its columns are {listed(table.headers)}."
         )
+    if odd := [header for header in rest if header not in [*ages, columns["origin"]] and header[0].isdigit()]:
+        raise InputError(f"{table.name}: the header {listed(odd)} is not an age in lags or months, nor a date.")
     return _Layout({name: header for name, header in columns.items() if name != "value"}, ages)
 
 
