@@ -24,17 +24,22 @@ MECHANISMS = {
 }
 FAMILIES = tuple(MECHANISMS)
 LAST_ACCIDENT_YEAR = 2015
+HORIZON = 5
 
 
 @dataclass(frozen=True)
 class Portfolio:
     claims: pl.DataFrame
-    """Transactions of every accident up to `as_of`, until the last claim has closed."""
+    """Transactions of every accident up to `as_of`, until the last claim has closed.
+
+    The last row is one more claim, with no payment, from the last day of the horizon. A backtest scores only periods
+    that the file reaches, and a quick book would otherwise fall silent before then.
+    """
     family: str
     seed: int
     settings: Settings
     as_of: date = date(LAST_ACCIDENT_YEAR, 12, 31)
-    horizon: int = 5
+    horizon: int = HORIZON
     """The years after `as_of` to score."""
 
 
@@ -61,7 +66,14 @@ def build(family: str, settings: Settings, seed: int) -> Portfolio:
     # Numbered as they are reported, so that a gap in the numbers gives no unreported claim away.
     number = pl.col("report_date").rank("ordinal").cast(pl.String).str.zfill(7)
     claims = claims.select(("C" + number).alias("claim_id"), pl.all())
-    return Portfolio(_as_recorded(transactions(claims, events, first_year), settings), family, seed, settings)
+    rows = _reaching_horizon(transactions(claims, events, first_year))
+    return Portfolio(_as_recorded(rows, settings), family, seed, settings)
+
+
+def _reaching_horizon(rows: pl.DataFrame) -> pl.DataFrame:
+    end = date(LAST_ACCIDENT_YEAR + HORIZON, 12, 31)
+    marker = dict.fromkeys(["accident_date", "report_date", "date"], end) | {"claim_id": "END", "status": "closed"}
+    return pl.concat([rows, pl.DataFrame([{name: marker.get(name, 0.0) for name in rows.columns}], rows.schema)])
 
 
 def _as_recorded(rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:

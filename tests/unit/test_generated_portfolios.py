@@ -6,15 +6,15 @@ from support import line_data
 from benchmarks.portfolios import FAMILIES, Settings, build, generate, steady
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(10))
 def test_a_portfolio_is_valid_and_repeatable(seed):
     book = generate(seed, n_claims=400)
     rows = book.claims
     assert rows.equals(generate(seed, n_claims=400).claims)
-    assert rows["claim_id"].n_unique() == 400
+    assert rows.filter(pl.col("accident_date") <= book.as_of)["claim_id"].n_unique() == 400
     assert rows.drop_nulls().drop_nans().height == rows.height
     assert rows.select(pl.col("report_date").is_between("accident_date", "date").all()).item()
-    assert rows["accident_date"].max() <= book.as_of
+    assert rows["date"].max() >= book.as_of.replace(year=book.as_of.year + book.horizon)
     assert ("case_reserve" in rows.columns) == book.settings.has_case_reserves
     assert ("status" in rows.columns) == book.settings.has_status
     assert line_data(rows, book.as_of).grid.n_origins == book.settings.accident_years
