@@ -86,13 +86,28 @@ def test_a_blend_is_no_narrower_than_its_models(entries):
 
 
 def test_choosing_a_model_gives_that_models_own_range(plain):
-    assert spread(reserve({"model": "development-copula"})) == approx(spread(plain, "development-copula"))
+    results = reserve({"model": "development-copula"})
+    assert spread(results) == approx(spread(plain, "development-copula"))
+    caps = [
+        each.sensitivities.filter(line="AB", model=name, topic="cap")["change"].to_list()
+        for each, name in [(results, "selected"), (plain, "development-copula")]
+    ]
+    assert caps[0] and caps[0] == approx(caps[1])
 
 
 def test_a_model_with_no_range_borrows_the_defaults(plain):
     results = reserve({"model": "chain-ladder"})
     assert means(results, "selected") == approx(means(plain, "chain-ladder"))
     assert spread(results) == approx(spread(plain))
+
+
+def test_judgement_on_a_triangle_reaches_an_origin_with_nothing_left_to_pay():
+    cells = pl.DataFrame({"origin": [2019, 2020], "12": [100.0, 200.0], "24": [150.0, None]})
+    judgement = [{"line": "main", "origin": 2019, "model": "chain-ladder", "adjustment": 7, "reason": "A late claim."}]
+    judgement.append({"model": "chain-ladder", "reason": "Two origins."})
+    results = runoff.triangle(cells, cumulative=True, models="selected", judgement=judgement, simulations=50)
+    assert results.judgement.filter(line="main")["after"].to_list() == approx([7, 100, 107])
+    assert results.cashflows["mean"].to_list() == approx([7, 100])
 
 
 def test_judgement_does_not_depend_on_the_workers():

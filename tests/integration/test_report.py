@@ -14,6 +14,7 @@ from support import ROOT
 
 import runoff
 from runoff.demo.portfolio import portfolio
+from runoff.ledger.read import read_ledger
 from runoff.report import html, workbook
 from runoff.report.charts import CHARTS, chart_png, chart_spec
 from runoff.runs.folder import Record, write_run
@@ -134,7 +135,7 @@ def test_notebooks_get_the_charts_with_units_on_their_axes(results):
 
 def test_what_changed_comes_from_the_previous_run(claims, tmp_path):
     settings = {"models": "mack", "simulations": 200}
-    ledger = runoff.ledger.read.read_ledger(claims.filter(line=SCRIPT), runoff.Config())
+    ledger = read_ledger(claims.filter(line=SCRIPT), runoff.Config())
     write_run(
         runoff.reserve(ledger, "2010-12-31", **settings),
         tmp_path / "a",
@@ -158,6 +159,19 @@ def test_runs_with_little_to_show(claims, tmp_path, settings, said):
     results = runoff.reserve(claims.filter(line=RICH_TEXT), "2006-05-31", simulations=100, **settings)
     workbook.write_workbook(results, tmp_path / "reserves.xlsx")
     assert said in html.render(results)
+
+
+def test_fit_diagnostics_are_charted_and_rows_set_aside_are_counted():
+    results = booked((line(), Given(in_latest_origin([[1], [2]]))))
+    pairs = {"line": "main", "observed": [5.0, 900.0], "fitted": [4.0, 1000.0]}
+    more = {
+        "fits/selected/by_age": pl.DataFrame(pairs | {"age_months": [12, 24]}),
+        "fits/selected/margin_check": pl.DataFrame(pairs | {"level": [0.1, 0.9]}),
+        "set_aside": pl.DataFrame({"source": "a.csv", "row": [2, 3], "cause": "no date", "paid": [1200.5, None]}),
+    }
+    page = html.render(replace(results, tables=results.tables | more))
+    assert ">Fitted payment (currency units, log scale)</text>" in page and ">Observed</text>" in page
+    assert "2 bad rows, with 1,200.50 in the paid column" in page
 
 
 def test_any_one_table_may_be_absent(results, monkeypatch):

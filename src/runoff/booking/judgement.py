@@ -13,7 +13,7 @@ from runoff.config import Config
 from runoff.config.booking import DEFAULT, Judgement
 from runoff.errors import InputError, Unsuitable
 from runoff.models import selected
-from runoff.models.interface import CLAIM_COMPONENTS, Exact, Fit, LineData, Margins
+from runoff.models.interface import CLAIM_COMPONENTS, Draw, Exact, Fit, LineData, Margins
 from runoff.models.registry import TRIANGLE_MODELS, completed, fitter
 from runoff.results.frames import with_total
 from runoff.simulation.forecast import Forecast
@@ -65,33 +65,37 @@ def fit(data: LineData, config: Config) -> Fit | Margins:
     adjustment[0] = _adjustments(entries, origins, blended.sum(axis=0))
     claim_reserves = _claim_reserves(candidates, weights, split)
 
-    def blend(changed: Mapping[str, Member]) -> Blend | None:
-        with_range_first = sorted((members | changed).values(), key=lambda member: member.draw is None)
-        return Blend(tuple(with_range_first), adjustment, claim_reserves) if with_range_first[0].draw else None
-
-    default = candidates.get(DEFAULT)
-    base = default.fit if default else Fit((), 0)
     used = {name: candidate for name, candidate in candidates.items() if weights[name].any()}
-    record = _record(entries, origins, weights, default, (blended + adjustment).sum(axis=(0, 2)), adjustment)
-    variants = {name: blend({DEFAULT: replace(members[DEFAULT], draw=draw)}) for name, draw in base.variants.items()}
+    # The default lends its scenarios only where no model with a weight has any.
+    lead = next((name for name in [*used, *candidates] if candidates[name].fit.draw), next(iter(used)))
+    main, counts = next(iter(used.values())).fit, candidates[lead].fit.exact.counts
+    mixed = {name: members[name] for name in [lead, *used]}
+
+    def blend_with(name: str, draw: Draw | None) -> Blend:
+        changed = mixed | {name: replace(mixed[name], draw=draw)}
+        return Blend(tuple(changed.values()), adjustment, claim_reserves)
+
+    mean = blended + adjustment
+    record = _record(entries, origins, weights, candidates.get(DEFAULT), mean.sum(axis=(0, 2)), adjustment)
     return Fit(
         split.components,
         n_periods,
-        blend({}),
+        blend_with(lead, mixed[lead].draw) if mixed[lead].draw else None,
         Exact(
-            blended + adjustment,
-            None if base.exact.counts is None else padded(base.exact.counts, n_periods),
-            next(iter(used.values())).fit.exact.errors if len(used) == 1 else {},
+            mean,
+            None if counts is None else padded(counts, n_periods),
+            main.exact.errors if len(used) == 1 else {},
             _extras(used, weights, n_periods),
         ),
-        {**base.tables, "judgement": record},
-        (*base.notes, *map(_note, entries)),
+        {**main.tables, "judgement": record},
+        (*main.notes, *map(_note, entries)),
         tuple(
             warning if name == DEFAULT else f"{name}: {warning}"
             for name, candidate in used.items()
             for warning in candidate.fit.warnings
         ),
-        {name: draw for name, draw in variants.items() if draw and DEFAULT in used},
+        # Where two models vary the same thing, the first one's variant is kept.
+        {key: blend_with(name, draw) for name in reversed(used) for key, draw in used[name].fit.variants.items()},
     )
 
 

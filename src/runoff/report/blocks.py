@@ -164,10 +164,10 @@ def fixed(digits: int, sign: str = "") -> Format:
 
 
 def figure(value: float) -> str:
-    """Four significant digits, or every digit before the point."""
+    """Five significant digits, or every digit before the point."""
     if isinstance(value, int):
         return f"{value:,}" if abs(value) >= 10_000 else str(value)
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{float(value):.4g}"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{float(value):.5g}"
 
 
 def percent(value: float) -> str:

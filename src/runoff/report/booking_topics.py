@@ -31,7 +31,9 @@ def judgement(page: Page) -> list[Topic]:
     columns = first | page.amounts(before="Before", after="After")
     columns |= {"change": ("Change", page.change), "adjustment": ("Of which adjustment", page.change)}
     columns |= {"weights": ("Models", words), "reason": ("Reason", words)}
-    note = "The total includes what no judgement touches."
+    note = (
+        "The total includes what no judgement touches. An adjustment is held with the claims not yet reported (IBNR)."
+    )
     return topic("Judgement", table(rows, columns, note=note, fills_page=True))
 
 

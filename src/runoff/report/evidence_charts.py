@@ -56,7 +56,7 @@ def triangle(view: View, line: str, model: str | None = None) -> Spec | None:
         "scale": {"type": "sqrt", "domain": [0, top], "range": SHADES},
         "legend": {"orient": "right", "gradientLength": 90, "tickCount": 3},
     }
-    dark = {"condition": {"test": f"datum.paid > {0.43 * top}", "value": "white"}, "value": INK}
+    dark = {"condition": {"test": f"datum.paid > {0.37 * top}", "value": "white"}, "value": INK}
     box = {"type": "rect", "stroke": "white", "strokeWidth": int(is_labelled)}
     return layered(
         layer(box, [cell for cell in cells if cell["paid"] >= 0], x=x, y=y, color=shade),

@@ -3,13 +3,11 @@
 from runoff.report.glossary import COMPONENTS, STEPS
 from runoff.report.vega import (
     BLUE,
-    GREEN,
     GREY,
     INK,
     ORANGE,
     PALE,
     PINK,
-    RED,
     SKY,
     Spec,
     Unit,
@@ -22,7 +20,7 @@ from runoff.report.vega import (
 from runoff.report.view import Record, View
 from runoff.simulation.total import ALL
 
-COMPONENT_COLOURS = {"rbns": BLUE, "rbnp": SKY, "ibnr": ORANGE, "reopened": PINK, ALL: SKY}
+COMPONENT_COLOURS = {"rbns": SKY, "rbnp": BLUE, "ibnr": ORANGE, "reopened": PINK, ALL: SKY}
 CLAIMS_SHOWN = 12
 ROW_HEIGHT = 26
 WHISKER = {"type": "rule", "color": INK, "strokeWidth": 1.2}
@@ -172,7 +170,7 @@ def movement(view: View, line: str, model: str | None = None) -> Spec | None:
             y=category("step", None, [bar["step"] for bar in bars]),
             x=unit.axis("start", "Reserve"),
             x2={"field": "end"},
-            color=keyed("kind", {"Reserve": SKY, "Increase": RED, "Decrease": GREEN}),
+            color=keyed("kind", {"Reserve": SKY, "Increase": ORANGE, "Decrease": BLUE}),
         )
     )
 

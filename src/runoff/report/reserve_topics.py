@@ -130,7 +130,7 @@ def movement(page: Page) -> list[Topic]:
     moved |= page.amounts(opening="Opening", paid="Paid", closing="Closing") | {"change": ("Change", page.change)}
     return topic(
         "What changed",
-        page.chart("movement", f"Since {steps[0]['since']}, by {steps[0]['model']}.") if steps else None,
+        page.chart("movement", f"Since {steps[0]['since']}. The model is {steps[0]['model']}.") if steps else None,
         table(
             steps,
             {"name": ("Step", words)} | page.amounts(amount="Amount", standard_error="± simulation error"),
