@@ -5,6 +5,8 @@ that is SplitMix64 (Steele, Lea and Flood, 2014). Numba does not see a change to
 call it, so delete their `__pycache__` after one.
 """
 
+# mypy: allow-untyped-decorators
+
 import math
 
 import numpy as np
@@ -34,7 +36,7 @@ WIDTHS, HEIGHTS = _ziggurat()
 
 @njit(nogil=True, cache=True)
 def first_key(rng: np.random.Generator) -> np.uint64:
-    return _bits(np.uint64(rng.random() * 2.0**53))
+    return np.uint64(_bits(np.uint64(rng.random() * 2.0**53)))
 
 
 @njit(nogil=True, cache=True)

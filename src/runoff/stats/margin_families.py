@@ -59,7 +59,7 @@ def _normal_quantile(below: Floats, above: Floats) -> Floats:
 
 
 def _gamma_quantile(below: Floats, above: Floats, shape: float) -> Floats:
-    return np.where(below < 0.5, special.gammaincinv(shape, below), special.gammainccinv(shape, above))
+    return np.asarray(np.where(below < 0.5, special.gammaincinv(shape, below), special.gammainccinv(shape, above)))
 
 
 def _gamma_log_density(x: Floats, shape: Floats, scale: Floats) -> Floats:
@@ -131,7 +131,7 @@ def _wald_quantile(below: Floats, above: Floats, mean: float, shape: float) -> F
 
 def _beta_prime_quantile(below: Floats, above: Floats, shape: float, power: float, scale: float) -> Floats:
     low, high = special.betaincinv(power, shape, below), special.betaincinv(shape, power, above)
-    return scale * np.where(low < 0.5, low / (1 - low), (1 - high) / high)
+    return np.asarray(scale * np.where(low < 0.5, low / (1 - low), (1 - high) / high))
 
 
 FAMILIES: dict[str, Family] = {

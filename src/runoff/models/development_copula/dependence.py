@@ -47,7 +47,8 @@ def fit_dependence(
     everything = histories.vectors(dimension, histories.fitted)
     rows = everything[~histories.is_open[histories.fitted]] if settings.copula_claims == "closed" else everything
     shown = histories.vectors(dimension, histories.is_open)
-    uniforms = _ranks_among(shown, everything) if settings.copula_method == "ranks" else _through(sizes, shown)
+    by_ranks = settings.copula_method == "ranks"
+    uniforms = _ranks_among(shown, everything) if by_ranks else _through(sizes, shown, everything)
     independence = Dependence(EllipticalCopula(np.eye(dimension)), uniforms)
     if dimension == 1:
         return independence, note("There is one margin, so no copula is needed.")
@@ -62,7 +63,7 @@ def fit_dependence(
     try:
         choices = {
             method: choose({family: partial(_fit, family, u) for family in families}, settings.criterion)
-            for method, u in {"ranks": pseudo_observations(rows), "ifm": _through(sizes, rows)}.items()
+            for method, u in {"ranks": pseudo_observations(rows), "ifm": _through(sizes, rows, everything)}.items()
         }
     except NoFit as reason:
         return independence, warning(f"No copula can be fitted ({reason}), so the factors are taken as independent.")
@@ -71,7 +72,7 @@ def fit_dependence(
         tables = Findings.of_choice("copula", choice, method=method).tables
         findings.append(Findings({name: table.with_columns(chosen=in_use) for name, table in tables.items()}))
     copula = choices[settings.copula_method].law
-    how = "ranks" if settings.copula_method == "ranks" else "IFM"
+    how = "ranks" if by_ranks else "IFM"
     said = f"The copula is {copula.name} in {dimension} dimensions, fitted by {how} to {settings.copula_claims} claims."
     return Dependence(copula, uniforms), Findings.joined([*findings, note(said), _association(rows, copula)])
 
@@ -89,8 +90,11 @@ def _fit(family: CopulaName, u: Floats) -> Fitted[Copula]:
     return Fitted(FrankPair(theta), best, float(pairs.shape[1]), {"theta": error})
 
 
-def _through(sizes: Sizes, rows: Floats) -> Floats:
-    return np.column_stack([margin.cdf(column) for margin, column in zip(sizes.margins, rows.T, strict=True)])
+def _through(sizes: Sizes, rows: Floats, sample: Floats) -> Floats:
+    """No value counts as rarer than its sample can show, or one that a margin all but excludes would sway the fit."""
+    rarest = 0.5 / ((~np.isnan(sample)).sum(axis=0) + 1)
+    uniforms = np.column_stack([margin.cdf(column) for margin, column in zip(sizes.margins, rows.T, strict=True)])
+    return np.asarray(uniforms.clip(rarest, 1 - rarest))
 
 
 def _ranks_among(rows: Floats, sample: Floats) -> Floats:

@@ -1,8 +1,11 @@
 """The simulation's inner loops.
 
 A claim is developed in all of a block's scenarios at once, a payment at a time. Each pass over those paths does the
-same thing to every one, so the processor has no branches to guess.
+same thing to every one, so the processor has no branches to guess. Indices are cast to unsigned, which spares Numba
+a test for a negative one.
 """
+
+# mypy: allow-untyped-decorators
 
 from typing import NamedTuple
 
@@ -128,8 +131,8 @@ def _develop(
     retention, limit = amounts.retention[origin], amounts.limit[origin]
     never, dimension = paid.shape[3], len(margins)
     cap, overdrawn = max(amounts.cap, paid_before), min(paid_before, 0.0)
-    for path in range(n):
-        alive[path], uncapped[path], spread[path] = path, paid_before - overdrawn, 1.0
+    for index in range(n):
+        alive[index], uncapped[index], spread[index] = index, paid_before - overdrawn, 1.0
 
     total, number, key = 0.0, made, first_key(rng)
     while True:

@@ -57,9 +57,11 @@ def _group(
     findings, longest = [choice], int(sample.upper.max())
     # The longest delay that could have been seen, by origin. It is -1 where the accidents have not happened yet.
     seen = (grid.as_of_month - grid.origin_starts - first_month) // grid.period_months
-    beyond = law.sf(seen[:, None] + np.arange(n_periods))
+    delays = seen[:, None] + np.arange(n_periods)
+    beyond = law.sf(delays)
     if longest == 0 or _tail_is_guesswork(law, longest):
-        beyond = (beyond - law.sf(longest)).clip(0) / law.cdf(longest)
+        at_least = law.pmf(np.arange(longest, -1, -1)).cumsum()[::-1]
+        beyond = np.append(at_least / at_least[0], 0)[np.minimum(delays, longest) + 1]
         findings.append(
             warning(
                 f"The data cannot show where the {variable} ends, so no claim is expected more than {longest} periods "
