@@ -18,7 +18,7 @@ def failures(figures: Mapping[str, Mapping[str, float | None]], limits: Mapping[
     import great_expectations as gx
     import pandas as pd
     from great_expectations.data_context.types import base
-    from great_expectations.expectations.core import ExpectColumnValuesToBeBetween
+    from great_expectations.expectations.core.expect_column_values_to_be_between import ExpectColumnValuesToBeBetween
 
     lines = list(figures)
     table = pd.DataFrame({check: [figures[line].get(check) for line in lines] for check in limits}, dtype=float)

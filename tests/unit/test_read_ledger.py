@@ -74,6 +74,8 @@ def test_paid_in_a_loss_run_is_to_date_unless_it_keeps_falling(tmp_path):
 def test_the_columns_of_both_layouts_need_the_setting():
     frame = pl.read_csv(RUNS.encode()).with_columns(date=pl.lit("2019-12-31"), paid=1)
     assert "layout" in refusal(frame)
+    assert "layout" in refusal(frame.drop("paid_to_date"))
+    assert read(frame.drop("paid_to_date").with_columns(valuation_date=pl.lit("2019-12-31"))).layout == "transactions"
     assert read(frame, input={"layout": "transactions"}).rows["paid"].sum() == 5
     assert read(frame, input={"layout": "snapshots"}).rows["paid"].sum() == 130
 

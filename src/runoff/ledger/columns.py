@@ -133,7 +133,7 @@ def identify(table: Table, config: Config) -> Columns:
     found = match_headers(table.name, free, SYNONYMS, mapping_of(config))
     dated = "date" in found or "valuation_date" in found
     in_name = _date_in(table.name) if not dated and "paid_to_date" in found else None
-    kind = "snapshots" if in_name else _kind(table.name, found, config.input.layout)
+    kind = "snapshots" if in_name else _kind(table, found, config.input.layout)
     taken_as_total = kind == "snapshots" and "paid_to_date" not in found and "paid" in found
     if kind == "snapshots":
         found = {f"{column}_to_date": found[column] for column in ["paid", "expense"] if column in found} | found
@@ -141,15 +141,17 @@ def identify(table: Table, config: Config) -> Columns:
     return Columns(kind, headers, covariates, in_name, taken_as_total)
 
 
-def _kind(name: str, found: Mapping[str, str], stated: Kind | None) -> Kind:
+def _kind(table: Table, found: Mapping[str, str], stated: Kind | None) -> Kind:
     if "date" not in found and "valuation_date" not in found:
         return "claims"
     if stated:
         return stated
     transactions = "date" in found and "paid" in found
-    if transactions and "valuation_date" in found and "paid_to_date" in found:
+    # Transactions may be stamped with the one date of their extract.
+    several_runs = "valuation_date" in found and table.cells[found["valuation_date"]].drop_nulls().n_unique() > 1
+    if transactions and "valuation_date" in found and ("paid_to_date" in found or several_runs):
         raise InputError(
-            f"{name} has the columns of both transactions and loss runs. "
+            f"{table.name} has the columns of both transactions and loss runs. "
             'Set layout = "transactions" or "snapshots" under [input] in the configuration.'
         )
     if transactions or ("valuation_date" not in found and "paid_to_date" not in found):

@@ -33,7 +33,7 @@ def exposure_table(exposure: Any, config: Config) -> Table | None:
         recognise = exposure_recogniser(config)
         return read_table(source, config.input, recognise, sheet_setting="exposure_sheet", frame_name="the exposure")
     if (database := config.input.database) and database.exposure_query:
-        return table_of(*read_queries(database, {"the exposure query": database.exposure_query}))
+        return table_of(read_queries(database, {"the exposure query": database.exposure_query})[0])
     return None
 
 

@@ -15,7 +15,7 @@ from runoff.ledger.covariates import with_covariates
 from runoff.ledger.currencies import refuse_mixed
 from runoff.ledger.exposure import parse_exposure
 from runoff.ledger.gather import claim_tables, exposure_table
-from runoff.ledger.headers import find_header
+from runoff.ledger.headers import find_header, plain
 from runoff.ledger.join import join_claims
 from runoff.ledger.ledger import LEDGER_COLUMNS, Ledger
 from runoff.ledger.problems import BadData, listed, quoted
@@ -166,9 +166,9 @@ def _totals_or_increments(tables: Sequence[Records], rows: pl.DataFrame) -> list
 def _lookalike_lines(lines: Sequence[str]) -> list[str]:
     spellings: dict[str, list[str]] = {}
     for line in lines:
-        spellings.setdefault(line.casefold(), []).append(line)
+        spellings.setdefault(plain(line), []).append(line)
     return [
-        f"The lines {listed(names)} differ only in case, and are reserved apart."
+        f"The lines {listed(names)} differ only in case or punctuation, and are reserved apart."
         for names in spellings.values()
         if len(names) > 1
     ]

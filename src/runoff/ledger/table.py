@@ -173,7 +173,8 @@ def _may_be_filler(column: pl.Series) -> pl.Series:
     """A far quicker test, which rules out text that starts with a digit or a plain letter."""
     if column.dtype != pl.String:
         return column.is_null()
-    digit, capital, small = ((column >= first) & (column < past) for first, past in ["0:", "A[", "a{"])
+    ranges = [("0", ":"), ("A", "["), ("a", "{")]
+    digit, capital, small = ((column >= first) & (column < past) for first, past in ranges)
     return ~(digit | capital | small).fill_null(False)
 
 

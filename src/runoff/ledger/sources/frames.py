@@ -70,7 +70,7 @@ def _from_pandas(column: Any) -> pl.Series:
         except (TypeError, ValueError, OverflowError, NotImplementedError, pl.exceptions.PolarsError):
             pass  # A column of mixed types is read as the text that it would be in a file.
     return pl.Series(
-        [None if blank else str(cell) for cell, blank in zip(column, column.isna(), strict=True)], dtype=str
+        [None if blank else str(cell) for cell, blank in zip(column, column.isna(), strict=True)], dtype=pl.String
     )
 
 
@@ -85,4 +85,4 @@ def _simple(column: pl.Series) -> pl.Series:
         return column.cast(pl.String)
     except pl.exceptions.PolarsError:
         # Harmless in a spare column, and refused by every parser in a wanted one.
-        return pl.Series([None if blank else f"\0{kind}" for blank in column.is_null()], dtype=str)
+        return pl.Series([None if blank else f"\0{kind}" for blank in column.is_null()], dtype=pl.String)
