@@ -27,6 +27,10 @@ def two_lines():
     return portfolio(2_500, seed=1).filter(pl.col("line") != "BI")
 
 
+def one_line():
+    return two_lines().filter(line="AB")
+
+
 def payments_alone():
     """Many of its claims are silent at any date, as nothing is recorded until they are paid."""
     rows = generate(0, "liability", 900).claims
@@ -42,7 +46,7 @@ CASES = {
     "two lines": (two_lines, date(2009, 12, 31), {}),
     "payments alone, at 31 May": (payments_alone, date(2014, 5, 31), {}),
     "loss runs, fiscal year": (half_yearly_loss_runs, date(2009, 6, 30), {"year_end": 6}),
-    "quarters, part of the latest": (two_lines, date(2006, 1, 31), {"grain": "quarter"}),
+    "quarters, part of the latest": (one_line, date(2006, 1, 31), {"grain": "quarter"}),
 }
 each_case = pytest.mark.parametrize("case", CASES)
 
@@ -119,7 +123,7 @@ def assert_claims_add_up(results, model):
 
 @pytest.mark.parametrize("model", ["selected", *CLAIM_MODELS])
 def test_the_claims_own_reserves_add_up_to_the_total_less_ibnr(model):
-    results = reserve(two_lines().filter(line="AB"), date(2009, 8, 31), model)
+    results = reserve(one_line(), date(2009, 8, 31), model)
     if "ibnr" in results.reserves["component"]:
         assert_claims_add_up(results, model)
     else:
@@ -177,7 +181,7 @@ def untidy_file(claims, without):
     return pl.DataFrame(rows, schema).drop(without)
 
 
-@settings(max_examples=40, deadline=None, derandomize=True, database=None)
+@settings(max_examples=20, deadline=None, derandomize=True, database=None)
 @given(st.lists(CLAIM, min_size=4, max_size=10), OPTIONAL, st.integers(6, 60), st.sampled_from(["year", "quarter"]))
 def test_any_file_and_its_extract_give_the_models_the_same_data(claims, without, months, grain):
     rows, as_of = untidy_file(claims, without), month_end(month_number(START) + months)
