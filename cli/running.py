@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from runoff.config.load import load_config
+from runoff.errors import RunFailed
 from runoff.flows.server import prefect_server
 from runoff.ledger.sources.files import find_files
 from runoff.models.registry import model_names
@@ -26,6 +27,9 @@ def checked(config: Path | None, **flags: Any) -> dict[str, Any]:
 def reporting_to_prefect() -> Iterator[None]:
     with prefect_server() as wait_for_server:
         gc.disable()  # a fifth of the imports' time would go on searching the new modules for garbage
+        import great_expectations  # noqa: F401
+        import httpx
+
         import runoff.flows.monthly  # noqa: F401 - while the server starts
         from runoff.cli.printing import showing_progress
 
@@ -37,6 +41,11 @@ def reporting_to_prefect() -> Iterator[None]:
                 yield
             except Stopped as failure:
                 raise failure.in_full() from None
+            except httpx.HTTPError as error:
+                raise RunFailed(
+                    f"The Prefect server failed during the run ({type(error).__name__}). Check that it is up and that "
+                    "its disk is not full. Run again, and the run resumes from its finished stages."
+                ) from error
 
 
 def print_run(out: Path) -> None:

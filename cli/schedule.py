@@ -32,7 +32,7 @@ def serve(
 
     checked(config)
     schedule = load_config(config).schedule
-    _require_authentication(host)
+    require_authentication(host)
     if address := served_address():
         raise InputError(f"runoff is already serving at {address}. Stop it, or set another RUNOFF_HOME.")
     server = Server(host, port, temporary=False)
@@ -75,7 +75,7 @@ def backfill(
         print_run(Path(folder))
 
 
-def _require_authentication(host: str) -> None:
+def require_authentication(host: str) -> None:
     from ipaddress import ip_address
 
     try:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from prefect import flow
+from prefect.runtime import deployment
 
 from runoff.config.load import load_config
 from runoff.dates import valuation_date, valuation_dates
@@ -54,6 +55,8 @@ def backtest(
     """Reserves at each date in `as_of`, with commas between them, and scores the diagonals paid later."""
     with watched(), started(load_config(config, **(settings or {})), dask) as run:
         days = valuation_dates(as_of)
+        if deployment.id and config:  # a worker's own folder is temporary
+            out = str(Path(config).parent / out)
         check_destination(Path(out), overwrite)
         ledger = stages.ingest(run.config, days, run.checkpoints)
         judged = stages.check_quality(ledger, days[-1], run.config, None)

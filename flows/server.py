@@ -27,6 +27,12 @@ SERVER_SETTINGS = {
     # By default any web page that the user has open may call the server.
     "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"http://{LOOPBACK}",
 }
+TEMPORARY_SETTINGS = {
+    "PREFECT_UI_ENABLED": "false",
+    "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+    # Or it would note the blocks as registered, and `runoff serve` would then offer none.
+    "PREFECT_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+}
 
 
 class Server:
@@ -37,7 +43,7 @@ class Server:
         self._log = folder / "server.log"
         settings = SERVER_SETTINGS | {"PREFECT_UI_STATIC_DIRECTORY": str(folder / "ui")}
         if temporary:
-            settings |= {"PREFECT_API_BLOCKS_REGISTER_ON_START": "false", "PREFECT_UI_ENABLED": "false"}
+            settings |= TEMPORARY_SETTINGS
         command = [sys.executable, "-P", "-m", "runoff.flows.server_process", host, str(port)]
         with self._log.open("a") as log:
             self._process = subprocess.Popen(

@@ -67,7 +67,7 @@ def _one_migration_at_a_time(home: Path) -> Iterator[None]:
     with FileLock(home / "migration.lock"):
         if unfinished.exists():  # a first start was killed, and left half a schema
             for path in home.glob("prefect.db*"):
-                path.unlink()
+                path.replace(path.with_name(f"unfinished-{path.name}"))
         if not (home / "prefect.db").exists():
             unfinished.touch()
         yield

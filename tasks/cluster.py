@@ -1,5 +1,6 @@
 """Spreading the work over an existing Dask cluster."""
 
+import asyncio
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -50,6 +51,7 @@ def workers_at(address: str | None) -> Iterator[Workers]:
     with ExitStack() as stack:
         runner = stack.enter_context(DaskTaskRunner(address=address, client_kwargs={"timeout": CONNECT_SECONDS}))
         try:
+            asyncio.run(_greet(address))
             runner.client.wait_for_workers(1, timeout=WORKER_SECONDS)
         except ValueError as error:
             raise InputError(f"{address!r} is not the address of a Dask scheduler: {error}.") from None
@@ -57,6 +59,15 @@ def workers_at(address: str | None) -> Iterator[Workers]:
             raise RunFailed(f"No Dask scheduler with a worker answers at {address}.") from None
         _check_versions(runner.client)
         yield Workers(runner, max(2, sum(runner.client.nthreads().values())))
+
+
+async def _greet(address: str) -> None:
+    """Dask's own timeout does not cover its handshake, so a port that is open but is not Dask's would hang it."""
+    from distributed.comm import connect
+    from distributed.security import Security
+
+    connecting = connect(address, **Security().get_connection_args("client"))
+    await (await asyncio.wait_for(connecting, CONNECT_SECONDS)).close()
 
 
 def _check_versions(client: Any) -> None:
