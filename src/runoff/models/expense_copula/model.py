@@ -37,6 +37,11 @@ def fit(data: LineData, config: Config) -> Margins:
     costs = Costs.of(book, reporting, settings.size_trend)
     amounts = [Amount.of("claim size", costs.size, costs.weight, settings.margins, settings.claim_cap)]
     fallbacks = []
+    recovered, spent = ((costs.weight * (sign * costs.size).clip(0)).sum() for sign in (-1, 1))
+    if recovered > 0.01 * spent:
+        fallbacks.append(
+            f"Claims that end in a net recovery count as zero. They return {recovered / spent:.0%} of the rest."
+        )
     if book.has_expenses:
         try:
             amounts.append(Amount.of("claim expense", costs.expense, costs.weight, settings.margins, None))
