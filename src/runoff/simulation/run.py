@@ -79,7 +79,7 @@ def draw_batch(job: Job, numbers: range) -> Batch:
     batch = Batch({}, None, {})
     for block in _blocks(job, job.fit.draw, numbers):
         batch = _joined([batch, _reduced(job, block)])
-    first_few = range(numbers.start, min(numbers.stop, VARIANT_SCENARIOS))
+    first_few = range(numbers.start, min(numbers.stop, VARIANT_SCENARIOS, max(job.simulations // 5, 2)))
     variants = {
         name: np.concatenate([_totals(block) for block in _blocks(job, draw, first_few)])
         for name, draw in job.fit.variants.items()

@@ -1,0 +1,173 @@
+"""A book as one row per claim and step since its report.
+
+Steps are counted back from the valuation date and know nothing of origins or of the grain, so the model is the same
+at every month end. Step -1 ends at the valuation date and step 0 is the first to come.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from runoff.arrays import Bools, Floats, Ints
+from runoff.grid import month_number, month_of
+from runoff.ledger.book import Book
+
+DAYS_IN_MONTH = 365.25 / 12
+FEWEST_STEPS = 3
+
+
+@dataclass(frozen=True)
+class Claims:
+    """By row of `Book.claims`. Months are counted from the first one after the valuation date."""
+
+    accident_month: Ints
+    entry_month: Ints
+    """When it became known."""
+    first_days: Floats
+    """From its report to the end of the step in which it became known."""
+
+
+@dataclass(frozen=True)
+class History:
+    """Rows are sorted by claim and step. A closed claim has a row only for a step in which it pays or reopens."""
+
+    step_months: int
+    claims: Claims
+    claim: Ints
+    step: Ints
+    paid: Floats
+    payment_month: Ints
+    """Where in the step its payments fell, counted from 0: one of their months, chosen by amount."""
+    case_reserve: Floats
+    """At the end of the step."""
+    is_open: Bools
+    first_seen_step: int
+    """Loss runs that start late show no state before this step, nor what was paid in it on older claims."""
+
+    @property
+    def n_steps(self) -> int:
+        return -int(self.step.min())
+
+    @property
+    def step_days(self) -> float:
+        return self.step_months * DAYS_IN_MONTH
+
+    @property
+    def is_new(self) -> Bools:
+        return _starts_claim(self.claim)
+
+    @property
+    def is_latest(self) -> Bools:
+        return np.roll(self.is_new, -1)
+
+    @property
+    def was_open(self) -> Bools:
+        return np.roll(self.is_open, 1) & ~self.is_new
+
+    @property
+    def is_observed(self) -> Bools:
+        return self.step + self.is_new > self.first_seen_step
+
+    @property
+    def age(self) -> Ints:
+        """Steps since the one in which the claim became known."""
+        return self.step - (self.claims.entry_month // self.step_months)[self.claim]
+
+    @property
+    def reporting_lag(self) -> Ints:
+        """By claim: steps from its accident to its entry."""
+        claims, months = self.claims, self.step_months
+        return np.maximum(claims.entry_month // months - claims.accident_month // months, 0)
+
+    def years(self, n_future: int) -> Floats:
+        """The middle of each past step and of `n_future` more, in years from the valuation date."""
+        return (np.arange(-self.n_steps, n_future) + 0.5) * self.step_months / 12
+
+
+def history(book: Book) -> History:
+    months = _step_months(book)
+    claims = _claims(book, months)
+    movements = book.movements.select(
+        pl.col("claim").cast(pl.Int64),
+        "is_open",
+        pl.col("paid", "case_reserve").fill_null(0).cast(pl.Float64),
+        month=_months_ahead(book, "date"),
+    )
+    claim, is_open, paid, case_reserve, month = (column.to_numpy() for column in movements)
+    first_seen = int(month.min()) // months
+    if book.loss_runs:
+        # A claim in the first loss run entered earlier, at its report.
+        first = np.flatnonzero(_starts_claim(claim))
+        claim, month = np.insert(claim, first, claim[first]), np.insert(month, first, claims.entry_month)
+        is_open, paid, case_reserve = (
+            np.insert(values, first, start) for values, start in [(is_open, True), (paid, 0), (case_reserve, 0)]
+        )
+
+    step = month // months
+    starts = np.flatnonzero(_starts_claim(claim) | (step != np.roll(step, 1)))
+    ends = np.append(starts[1:], len(step)) - 1
+    payment_month = _typical_month(month % months, np.abs(paid), starts, ends)
+    paid = np.add.reduceat(paid, starts).round(6)
+    claim, step, case_reserve, is_open = claim[ends], step[ends], case_reserve[ends], is_open[ends]
+
+    # An open claim also has a row for each quiet step until its next movement.
+    next_step = np.where(np.roll(_starts_claim(claim), -1), 0, np.roll(step, -1))
+    repeats = np.where(is_open, next_step - step, 1)
+    source = np.repeat(np.arange(len(step)), repeats)
+    quiet_for = np.arange(len(source)) - (np.cumsum(repeats) - repeats)[source]
+    paid, is_open = np.where(quiet_for == 0, paid[source], 0.0), is_open[source]
+    kept = _starts_claim(claim[source]) | np.roll(is_open, 1) | is_open | (paid != 0)
+    source = source[kept]
+    return History(
+        months,
+        claims,
+        claim[source],
+        step[source] + quiet_for[kept],
+        paid[kept],
+        payment_month[source],
+        np.maximum(case_reserve[source], 0) * is_open[kept],
+        is_open[kept],
+        first_seen,
+    )
+
+
+def _starts_claim(claim: Ints) -> Bools:
+    return np.append(True, claim[1:] != claim[:-1])
+
+
+def _months_ahead(book: Book, column: str) -> pl.Expr:
+    return month_of(pl.col(column)) - book.grid.as_of_month - 1
+
+
+def _typical_month(month: Ints, size: Floats, starts: Ints, ends: Ints) -> Ints:
+    """For each run of movements, the month at a point of its cumulative amount. The points spread evenly over runs."""
+    cumulative = np.cumsum(size)
+    before = cumulative[starts] - size[starts]
+    share = (0.5 + np.arange(len(starts)) * (np.sqrt(5) - 1) / 2) % 1
+    return month[np.clip(np.searchsorted(cumulative, before + share * (cumulative[ends] - before)), starts, ends)]
+
+
+def _step_months(book: Book) -> int:
+    """A year, unless the history is too short for that and the dates are fine enough for less."""
+    span = book.grid.as_of_month + 1 - month_number(book.claims.select(pl.col("report_date").min()).item())
+    dated = book.movements if book.loss_runs else book.movements.filter(pl.col("paid") != 0)
+    months_back = dated.select((_months_ahead(book, "date") + 1).unique()).to_series().to_numpy()
+    spacing = max(int(np.gcd.reduce(months_back, initial=0)), 1)
+    possible = [months for months in (12, 6, 4, 3, 1) if months % spacing == 0] or [12]
+    return next((months for months in possible if span >= FEWEST_STEPS * months), possible[-1])
+
+
+def _claims(book: Book, months: int) -> Claims:
+    known = pl.col("known_date")
+    entry = pl.when(known == book.loss_runs[0]).then("report_date").otherwise(known) if book.loss_runs else known
+    accident, entered, days_since_report = (
+        column.to_numpy()
+        for column in book.claims.with_columns(entry=pl.min_horizontal(entry, known)).select(
+            _months_ahead(book, "accident_date"),
+            _months_ahead(book, "entry"),
+            (book.as_of - pl.col("report_date")).dt.total_days().alias("days"),
+        )
+    )
+    days_since_step = -(entered // months + 1) * months * DAYS_IN_MONTH
+    return Claims(accident, entered, np.maximum(days_since_report - days_since_step, 0) + 1)

@@ -1,0 +1,67 @@
+"""How many claims are still to be reported, from the reporting pattern and a smoothed claim frequency."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from runoff.arrays import Floats, Ints
+from runoff.models.conditional_copula.copulas import recency
+from runoff.models.conditional_copula.history import History
+from runoff.models.interface import LineData
+from runoff.stats.drift import DriftPrior, smooth
+from runoff.stats.ridge import in_opposite_pairs
+
+FREQUENCY_PRIOR = DriftPrior(drift=0.0, drift_sd=0.1, level_sd=0.04, rate_sd=0.03)
+
+
+@dataclass(frozen=True)
+class Unreported:
+    """One entry for each accident step and each lag at which it has claims to come."""
+
+    accident_step: Ints
+    lag: Ints
+    expected: Floats
+    """By member and entry."""
+
+
+def fit_unreported(data: LineData, history: History, rng: np.random.Generator, n_pairs: int) -> Unreported:
+    months, n = history.step_months, history.n_steps
+    accident_step = history.claims.accident_month // months + n
+    # Accidents from before the first report are seen only in part.
+    counted = accident_step >= 0
+    reported = np.bincount(accident_step[counted] * n + history.reporting_lag[counted], minlength=n * n).reshape(n, n)
+    so_far, exposure = reported.cumsum(axis=1), _exposure(data, history)
+    # A part of an accident step has only its late months, whose claims wait less for the step's end.
+    is_whole = (np.arange(n) > 0) | (history.claims.accident_month.min() < (0.25 - n) * months) | (n < 3)
+
+    growth, noise = np.zeros(n), np.zeros(n)
+    for lag in range(1, n):
+        weights = recency(np.arange(n - lag)[::-1] * 1.0, months) * (is_whole[: n - lag] | (lag > 1))
+        new, before = reported[: n - lag, lag], so_far[: n - lag, lag - 1]
+        growth[lag] = weights @ new / max(weights @ before, 1)
+        fitted, used = growth[lag] * before, (weights > 0) & (before > 0)
+        pearson = np.sum((new - fitted)[used] ** 2 / np.maximum(fitted[used], 1))
+        dispersion = max((pearson + 1) / max(used.sum(), 1), 1)
+        # The error of the pattern, and what varies from step to step beyond a Poisson count.
+        noise[lag] = np.sqrt(min(dispersion / (new.sum() + 1) + (dispersion - 1) / (new.mean() + 1), 1))
+    share = np.cumprod(1 + growth) / np.prod(1 + growth)
+
+    seen = so_far[:, -1] + 0.5
+    errors = np.where(is_whole, 1 / np.sqrt(seen), 2.0)
+    frequency = smooth(np.log(seen / share[::-1] / exposure), errors, history.years(0), FREQUENCY_PRIOR)
+    step, lag_of = np.nonzero((np.add.outer(np.arange(n), np.arange(n)) >= n) & (growth > 0))
+    central = (np.exp(frequency.mean) * exposure)[step] * np.diff(share, prepend=0)[lag_of]
+    changes = frequency.deviations(rng, 2 * n_pairs)[::2, step] + (noise * rng.standard_normal((n_pairs, n)))[:, lag_of]
+    factors = np.exp(in_opposite_pairs(changes))
+    factors[1:] /= factors[1:].mean(axis=0)
+    return Unreported(step - n, lag_of, central * factors)
+
+
+def _exposure(data: LineData, history: History) -> Floats:
+    """By accident step, spreading each origin's exposure evenly over its months."""
+    if data.exposure is None or not (data.exposure > 0).all():
+        return np.ones(history.n_steps)
+    grid = data.grid
+    month = grid.as_of_month + 1 + np.arange(-history.n_steps * history.step_months, 0)
+    origin = np.maximum((month - grid.first_month) // grid.origin_months, 0)
+    return np.asarray(data.exposure[origin].reshape(history.n_steps, -1).mean(axis=1))
