@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from prefect import flow, get_client, get_run_logger
-from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.objects import FlowRun, State
 from prefect.runtime import deployment, flow_run
-from prefect.states import State
 
 from runoff.config.load import load_config
 from runoff.config.schedule import ScheduleSettings
@@ -63,7 +62,8 @@ def _scheduled_month(settings: ScheduleSettings) -> date:
     zones = []
     if deployment.id:
         with get_client(sync_client=True) as client:
-            zones = [each.schedule.timezone for each in client.read_deployment(deployment.id).schedules]
+            schedules = client.read_deployment(deployment.id).schedules
+        zones = [getattr(each.schedule, "timezone", None) for each in schedules]
     return month_end_before(flow_run.scheduled_start_time, next(filter(None, zones), settings.timezone))
 
 

@@ -24,7 +24,7 @@ def main(host: str, port: int, temporary: bool) -> None:
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
-        print(os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror)
+        print(os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror)
         return
     print(listener.getsockname()[1], flush=True)
     parent_gone = threading.Event()

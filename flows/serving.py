@@ -5,11 +5,13 @@ import signal
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import httpx
+from prefect import Flow
 from prefect.client.schemas.schedules import CronSchedule
-from prefect.deployments.runner import EntrypointType
 from prefect.runner import Runner
+from prefect.types.entrypoint import EntrypointType
 
 from runoff.config.schedule import ScheduleSettings
 from runoff.errors import InputError
@@ -33,10 +35,11 @@ async def serve(
     """Serves until Ctrl-C or SIGTERM. `check` raises if the server has gone."""
     # The schedule is not paused on the way out, so a run that falls due while this is down starts when it is back.
     runner = Runner(name="runoff", pause_on_shutdown=False)
-    for flow, schedules in [(monthly, [cron]), (backfill, []), (backtest, [])]:
+    flows: list[Flow[..., Any]] = [monthly, backfill, backtest]
+    for flow in flows:
         deployment = await flow.ato_deployment(
             "local",
-            schedules=schedules,
+            schedules=[cron] if flow is monthly else [],
             parameters={"config": str(config), "dask": dask},
             entrypoint_type=EntrypointType.MODULE_PATH,
         )

@@ -45,7 +45,7 @@ def workers_at(address: str | None) -> Iterator[Workers]:
         yield Workers()
         return
     try:
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise InputError("--dask needs the dask extra. Install it with: pip install prefect-dask") from None
     with ExitStack() as stack:
@@ -63,7 +63,7 @@ def workers_at(address: str | None) -> Iterator[Workers]:
 
 async def _greet(address: str) -> None:
     """Dask's own timeout does not cover its handshake, so a port that is open but is not Dask's would hang it."""
-    from distributed.comm import connect
+    from distributed.comm.core import connect
     from distributed.security import Security
 
     connecting = connect(address, **Security().get_connection_args("client"))

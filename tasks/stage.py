@@ -8,7 +8,7 @@ from uuid import uuid4
 
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
-from prefect.states import State
+from prefect.client.schemas.objects import State
 from prefect.task_runners import TaskRunner
 
 from runoff.errors import SourceUnavailable

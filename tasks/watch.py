@@ -21,6 +21,7 @@ from runoff.runs.home import home
 from runoff.tasks.failure import Stopped, claim_free
 
 FLOW_NAMES = [f"runoff-{name}" for name in ("reserve", "backtest", "monthly", "backfill")]
+KILLED = "Its process was killed. Run it again, and it resumes from its finished stages."
 SILENCE = timedelta(minutes=10)
 """A running flow sends Prefect a heartbeat every three minutes."""
 
@@ -56,8 +57,7 @@ def mark_killed_runs(silence: timedelta = SILENCE) -> list[UUID]:
         )
         killed = [run.id for run in running if _is_dead(client, run, silence)]
         for run_id in killed:
-            state = Crashed(message="Its process was killed. Run it again, and it resumes from its finished stages.")
-            client.set_flow_run_state(run_id, state)
+            client.set_flow_run_state(run_id, Crashed(message=KILLED))
             for path in home("running").glob(f"{run_id}*"):
                 path.unlink(missing_ok=True)
     return killed
