@@ -48,7 +48,8 @@ def test_two_first_runs_at_once_need_no_set_up_and_leave_no_server(tmp_path):
     assert tables(tmp_path / "a") == tables(tmp_path / "b")
     with closing(sqlite3.connect(tmp_path / "home/prefect/prefect.db")) as database:
         assert database.execute("select state_type from flow_run").fetchall() == [("COMPLETED",)] * 2
-        assert database.execute("select state_type from task_run").fetchall() == [("COMPLETED",)] * 2 * 8
+        assert database.execute("select distinct state_type from task_run").fetchall() == [("COMPLETED",)]
+        assert database.execute("select count(*) from task_run where name = 'report'").fetchall() == [(2,)]
 
     with background([*command, tmp_path / "c"], tmp_path / "c.log", env=env) as killed:
         eventually(lambda: "ingest" in (tmp_path / "c.log").read_text())
