@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from runoff.arrays import Ints
 from runoff.errors import InputError
 from runoff.ledger.covariates import held_as
 from runoff.ledger.labels import run_starts
@@ -23,37 +23,39 @@ def in_order(rows: pl.DataFrame) -> pl.DataFrame:
     """With every column of either layout, numbered by claim, and sorted by claim, date and file order."""
     if "valuation_date" in rows.columns:
         rows = rows.rename({"valuation_date": "date"})
-    claim = _ranks(rows["claim_id"])
-    if "line" in rows.columns:
-        line = _ranks(rows["line"])
-        if line.max(initial=0) > MAX_LINES:
-            raise InputError(f"The line column has {line.max():,} different values, and the limit is {MAX_LINES:,}.")
-        claim += line * (claim.max(initial=0) + 1)
+    labels = {name: _ranked(rows[name]) for name in ("line", "claim_id") if name in rows.columns}
+    claim, claim_ids = labels["claim_id"]
+    if "line" in labels:
+        line, lines = labels["line"]
+        if len(lines) > MAX_LINES:
+            raise InputError(f"The line column has {len(lines):,} different values, and the limit is {MAX_LINES:,}.")
+        claim = line.astype(np.int64) * len(claim_ids) + claim
     days = pl.coalesce(name for name in ("date", "report_date") if name in rows.columns)
-    key = claim * DAYS_IN_KEY + rows.select(days.cast(pl.Int32).fill_null(0)).to_series().to_numpy()
+    key = claim * np.int64(DAYS_IN_KEY) + rows.select(days.cast(pl.Int32).fill_null(0)).to_series().to_numpy()
     if (key[1:] < key[:-1]).any():
         # NumPy's stable sort is quick on the long sorted runs that extracts have.
-        order = np.argsort(key, kind="stable")
-        rows, claim = rows[pl.Series(order.astype(np.uint32))], claim[order]
+        order = np.argsort(key, kind="stable").astype(np.uint32)
+        # Text is slow to move, and quick to take again from its sorted list.
+        texts = [distinct.gather(ranks[order]) for ranks, distinct in labels.values()]
+        rows, claim = rows.drop(*labels).rechunk()[pl.Series(order)].with_columns(texts), claim[order]
     absent = {name: kind for name, kind in (LEDGER_COLUMNS | TO_DATE).items() if name not in rows.columns}
     rows = rows.with_columns(pl.lit({"line": "main"}.get(name), kind).alias(name) for name, kind in absent.items())
     return rows.with_columns(claim=pl.Series(claim).rle_id())
 
 
-def _ranks(labels: pl.Series) -> Ints:
-    """Numbers that sort as the labels do. Sorting text is slow, so each label is sorted once."""
+def _ranked(labels: pl.Series) -> tuple[NDArray[np.uint32], pl.Series]:
+    """The distinct labels in order, and each label's place among them. Sorting text is slow, so each is sorted once."""
     starts = run_starts(labels)
-    firsts = labels.filter(starts).fill_null("").rechunk()
-    if firsts.is_sorted():
-        ranks = np.arange(1, len(firsts) + 1)
-    else:
+    firsts = distinct = labels.filter(starts).rechunk()
+    ranks = np.arange(len(firsts), dtype=np.uint32)
+    if not firsts.is_sorted():
         numbered = firsts.to_frame("label").with_row_index()
         first_seen = numbered.select(pl.col("index").min().over("label")).to_series().to_numpy()
-        is_new = first_seen == np.arange(len(firsts))
-        ranks = np.zeros(len(firsts), dtype=np.int64)
-        ranks[is_new] = firsts.filter(is_new).rank("dense").to_numpy()
-        ranks = ranks[first_seen]
-    return np.repeat(ranks, np.diff(starts.arg_true().to_numpy().astype(np.int64), append=len(labels)))
+        new = np.flatnonzero(first_seen == ranks)
+        new = new[firsts.gather(new).arg_sort().to_numpy()]
+        ranks[new] = np.arange(len(new))
+        ranks, distinct = ranks[first_seen], firsts.gather(new)
+    return ranks[starts.cum_sum().to_numpy() - 1], distinct
 
 
 def impossible(rows: pl.DataFrame, snapshots: bool) -> pl.DataFrame:

@@ -11,8 +11,6 @@ def parse_labels(cells: pl.Series) -> pl.Series:
         cells = cells.fill_nan(None) if cells.dtype.is_float() else cells
         return cells.cast(pl.String).str.replace(r"\.0+$", "")
     text = cells.cast(pl.String)
-    if _is_trim_ascii(text.filter(run_starts(text))):
-        return text
     text = text.str.strip_chars().str.normalize("NFC")
     return text.set((text == "").fill_null(False), None)
 
@@ -22,9 +20,11 @@ def run_starts(labels: pl.Series) -> pl.Series:
     return pl.concat([pl.Series(labels.name, [True])[: len(labels)], labels[1:].ne_missing(labels[:-1])])
 
 
-def _is_trim_ascii(text: pl.Series) -> bool:
-    lengths = text.str.len_bytes()
-    return bool(((lengths > 0) & (lengths == text.str.strip_chars().str.len_chars())).all())
+def are_simple(cells: pl.Series) -> bool:
+    """Whether all are text that needs neither trimming nor a closer look: one quick search, for millions of cells."""
+    if cells.dtype != pl.String or cells.has_nulls():
+        return False
+    return bool(cells.filter(run_starts(cells)).str.contains(r"^[0-9A-Za-z]([ -*,-~]*[0-9A-Za-z])?$").all())
 
 
 def origin_label(text: str) -> str | None:

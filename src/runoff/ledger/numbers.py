@@ -173,7 +173,7 @@ def _finish(table: Table, header: str, column: _Column, mark: str | None, kind: 
         values, bad = plain.cast(kind, strict=False), plain.is_null() & ~read["blank"] & ~unknown
         signs = column.forms.drop_nulls("currency").unique("currency", keep="first", maintain_order=True)
         currencies |= {sign: f"{table.name}, row {row}" for sign, row in signs.select("currency", "row").iter_rows()}
-    huge = plain.is_not_null() & ~unknown & (values.abs() > MAX_AMOUNT).fill_null(True)
+    huge = plain.is_not_null() & ~unknown & ((values > MAX_AMOUNT) | (values < -MAX_AMOUNT)).fill_null(True)
     problems = [
         table.blame(header, bad, "is not a number" + (" with a decimal comma" if mark == "," else "")),
         table.blame(header, huge, f"is beyond the limit of {MAX_AMOUNT:.0e}"),
@@ -189,7 +189,7 @@ def _count_rounded(plain: pl.Series, values: pl.Series) -> int:
         # Only a fraction such as 1e-9 can hold seven decimals in fewer characters.
         lengths = plain.str.len_bytes()
         suspects = (lengths > 8) | ((lengths > 3) & (values < 1) & (values > -1))
-        plain, values = plain.filter(suspects), values.filter(suspects)
+        plain, values = pl.DataFrame({"plain": plain, "values": values}).filter(suspects)
     given = plain.cast(pl.Float64, strict=False)
     # The error of a float's last digit is not worth a count.
     return int(((given - values.cast(pl.Float64)).abs() > 1e-12 + 1e-15 * given.abs()).sum())

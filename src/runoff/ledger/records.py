@@ -10,7 +10,7 @@ from runoff.ledger.cells import DASHES, NULL_WORDS, UNKNOWN_WORDS
 from runoff.ledger.columns import Columns
 from runoff.ledger.dates import Dates, parse_dates
 from runoff.ledger.headers import plain
-from runoff.ledger.labels import parse_labels, run_starts
+from runoff.ledger.labels import are_simple, parse_labels
 from runoff.ledger.numbers import MARKS, Numbers, parse_numbers
 from runoff.ledger.problems import BadData, counted, no_problems, quoted
 from runoff.ledger.table import Table
@@ -54,9 +54,9 @@ def parse_records(table: Table, columns: Columns, settings: InputSettings) -> Re
     by_header = parse_dates(table, [headers[name] for name in DATES if name in headers], settings.date_order)
     dates = {name: by_header[headers[name]] for name in DATES if name in headers}
     amounts = _amounts(table, columns, settings.decimal_mark)
-    labels = {name: parse_labels(table.cells[headers[name]]) for name in ["claim_id", "line"] if name in headers}
+    labels, unusable = _labels(table, headers)
     values = labels | {name: each.values for name, each in dates.items()} | {n: a.values for n, a in amounts.items()}
-    problems = [table.problems, *_label_problems(table, headers, labels)]
+    problems = [table.problems, *unusable]
     how, warnings = [*table.how, *_formats(dates, amounts)], [*table.warnings]
 
     if "close_date" in dates and (never := dates["close_date"].never).any():
@@ -100,21 +100,21 @@ def _amounts(table: Table, columns: Columns, mark: DecimalMark | None) -> dict[s
     return {name: parsed[header] for name, header in headers.items()}
 
 
-def _label_problems(table: Table, headers: Mapping[str, str], labels: Mapping[str, pl.Series]) -> list[pl.DataFrame]:
-    problems = []
-    for name, text in labels.items():
-        header = headers[name]
-        problems.append(_blank(table, header, text.is_null()))
-        # One quick search, for the sake of the millions of clean cells.
-        if text.filter(run_starts(text)).str.contains(r"[\x00-\x1f+#]").any():
+def _labels(table: Table, headers: Mapping[str, str]) -> tuple[dict[str, pl.Series], list[pl.DataFrame]]:
+    labels, problems = {}, []
+    for name, header in [(name, headers[name]) for name in ("claim_id", "line") if name in headers]:
+        labels[name] = text = table.cells[header]
+        if not are_simple(text):
+            labels[name] = text = parse_labels(text)
             problems += [
+                _blank(table, header, text.is_null()),
                 table.blame(header, text.str.contains(r"[\x00-\x08\x0e-\x1f]"), "holds a control character"),
                 table.blame(header, text.str.contains(r"^#(ERROR|N/A|REF!|VALUE!|NAME\?)$"), "is a failed formula"),
                 table.blame(header, text.str.contains(r"^\d(\.\d+)?[Ee]\+\d+$"), "has lost digits in a spreadsheet"),
             ]
     if "line" in labels:
         problems.append(table.blame(headers["line"], labels["line"] == "all", "is the name of the total: rename it"))
-    return problems
+    return labels, problems
 
 
 def _blank(table: Table, header: str, blank: pl.Series, more: str = "") -> pl.DataFrame:

@@ -171,11 +171,15 @@ def restated(now: pl.DataFrame, before: pl.DataFrame, cut: date) -> Measure:
             for name, source in [("paid", past), ("expense", past), ("case_reserve", reserves)]
         )
 
+    unchanged = Measure(0, f"No amount up to {cut} has changed since the previous run.")
+    compared = ["claim_id", "date", "paid", "expense", "case_reserve"]
+    if now.select(compared).equals(before.select(compared)):
+        return unchanged  # The usual case, and far quicker to see.
     old = amounts(before)
     both = pl.concat([amounts(now), old.with_columns(-pl.col("amount"))])
     changes = both.group_by("claim_id", "month", "measure").agg(pl.col("amount").sum()).filter(pl.col("amount") != 0)
     if not len(changes):
-        return Measure(0, f"No amount up to {cut} has changed since the previous run.")
+        return unchanged
     moved, base = float(changes["amount"].abs().sum()), float(old["amount"].abs().sum())
     share, net = moved / base if base else 1.0, float(changes.filter(measure="paid")["amount"].sum())
     return Measure(
