@@ -148,7 +148,7 @@ def test_the_treaty_counts_what_each_claim_has_paid():
     assert by_basis.select((pl.col("gross") - pl.col("ceded") - pl.col("net")).abs().max()).item() < 1e-6
 
 
-@pytest.mark.parametrize("model", ["development-copula"])
+@pytest.mark.parametrize("model", ["development-copula", "conditional-copula"])
 def test_a_treaty_worked_by_hand(model):
     """Each claim pays about 100, and twice as much a year later. The layer of 120 above 150 takes 120 of the 200."""
     rows = [
@@ -158,6 +158,7 @@ def test_a_treaty_worked_by_hand(model):
         for age, paid, status in [(0, 100, "open"), (1, 200, "closed")]
         for size in [0.99 + (number * (37 if age else 1) % 100) / 5000]
     ]
+    rows.append(("late", date(2003, 3, 1), date(2004, 3, 1), date(2004, 6, 1), 100.0, "closed"))
     frame = pl.DataFrame(rows, ["claim_id", "accident_date", "report_date", "date", "paid", "status"], orient="row")
     results = runoff.reserve(
         frame, AS_OF, models=model, simulations=200, allow_stale=True, treaty=[{"retention": 150, "limit": 120}]

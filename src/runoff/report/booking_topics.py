@@ -13,6 +13,7 @@ from runoff.report.blocks import (
     total_or_name,
     words,
 )
+from runoff.report.glossary import spoken
 from runoff.report.page import Page
 from runoff.report.reserve_topics import ORIGIN, RANGE
 from runoff.report.view import Record
@@ -78,7 +79,7 @@ def reinsurance(page: Page) -> list[Topic]:
         table(
             [row | {"basis": bases[row["basis"]]} for row in totals],
             {"basis": ("Basis", words)} | page.amounts(mean="Reserve", **RANGE, p995="99.5%", discounted="Discounted"),
-            note=f"By {page.model_name if model == page.model else model}, with the treaty on each simulated claim.",
+            note=f"By {spoken(model)}, with the treaty on each simulated claim.",
             strong=lambda row: row["basis"] == "Net",
         ),
         table(by_origin.values(), ORIGIN | page.amounts(**bases)),
@@ -102,11 +103,14 @@ def sensitivities(page: Page) -> list[Topic]:
     columns = {"shift": ("If", words)} | page.amounts(mean="Reserve")
     columns |= {"change": ("Change", page.change), "change_share": ("Share", signed_percent)}
     base = "the discounted reserve" if page.view.results.config.discount.applies else "a rate of zero"
-    note = f"Rates move by percentage points a year. The discount rate is moved from {base}."
+    note = f"Rates move by percentage points a year. The discount rate's effect is measured from {base}."
     risks = sorted(page.booked("variants", topic="risk"), key=lambda row: len(row["case"]))
     risk_columns = {"case": ("Risk allowed for", words)} | page.amounts(**RANGE)
-    risk_note = "From a small sample of scenarios with the same random numbers, so the last row is near the full range."
-    return topic("Sensitivities", table(rows, columns, note=note), table(risks, risk_columns, note=risk_note))
+    risk_note = "From a sample of the scenarios, so the last row is near the full range and not equal to it."
+    return [
+        *topic("Sensitivities", table(rows, columns, note=note)),
+        *topic("Where the range comes from", table(risks, risk_columns, note=risk_note)),
+    ]
 
 
 def dependence(page: Page) -> list[Topic]:

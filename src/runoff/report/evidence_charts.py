@@ -105,7 +105,7 @@ def by_age(view: View, line: str, model: str | None = None) -> Spec | None:
         [{"age": row["age_months"], "series": name.capitalize(), "paid": unit.scaled(row, name)[name]} for row in rows]
         for name in ("observed", "fitted")
     )
-    x, y = category("age", "Age (months)", [row["age_months"] for row in rows]), unit.axis("paid", "Paid")
+    x, y = category("age", "Months since report", [row["age_months"] for row in rows]), unit.axis("paid", "Paid")
     colour = keyed("series", {"Observed": PALE, "Fitted": INK})
     return layered(
         layer({"type": "bar"}, observed, x=x, y=y, color=colour),

@@ -16,6 +16,7 @@ from runoff.report.blocks import (
     total_or_name,
     words,
 )
+from runoff.report.glossary import spoken
 from runoff.report.page import Page
 from runoff.report.view import Record
 from runoff.simulation.total import ALL
@@ -23,7 +24,7 @@ from runoff.simulation.total import ALL
 MODEL: Columns = {"model": ("Model", words)}
 MOST_FOLDS = 3
 CHARTED_FITS = {
-    "by_age": "What was paid at each age, against the fit of {}.",
+    "by_age": "Past payments at today's prices, by the claim's age, against the fit of {}.",
     "margin_check": "Quantiles of payment size, against the fit of {}. Points on the dashed line mean a good fit.",
 }
 
@@ -121,7 +122,8 @@ def fit(page: Page) -> list[Topic]:
     named = view.in_order([{"model": model} for model in fitted] + page.rows("notes"))
     others = [_fit_of(page, model) for model in dict.fromkeys(row["model"] for row in named) if model != page.model]
     charts = [
-        page.chart(name, about.format(view.fit_table(name, page.line)[0])) for name, about in CHARTED_FITS.items()
+        page.chart(name, about.format(spoken(view.fit_table(name, page.line)[0])))
+        for name, about in CHARTED_FITS.items()
     ]
     return topic(
         "What was fitted, and how well",
@@ -143,7 +145,7 @@ def _fit_of(page: Page, model: str | None) -> Folded | None:
         for name in page.view.results
         if name.startswith(prefix) and page.has_charts
     ]
-    return folded(f"The fit of {model}", text(*(row["text"] for row in said)), *tables)
+    return folded(f"The fit of {spoken(model)}", text(*(row["text"] for row in said)), *tables)
 
 
 def _with_error(row: Record) -> Record:

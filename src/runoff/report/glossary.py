@@ -68,6 +68,11 @@ def describe(table: str) -> str:
     return TABLES.get(table, f"{table.replace('_', ' ').capitalize()}.")
 
 
+def spoken(model: str | None) -> str:
+    """A model's name as it reads in a sentence."""
+    return "the selected model" if model == "selected" else str(model)
+
+
 def reading_order(tables: Iterable[str]) -> list[str]:
     """The figures to book first, then their support, then the fits."""
     known = list(TABLES)

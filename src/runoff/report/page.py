@@ -5,6 +5,7 @@ from functools import cached_property
 
 from runoff.report.blocks import Chart, Columns, Format, fixed
 from runoff.report.charts import CHARTS
+from runoff.report.glossary import spoken
 from runoff.report.vega import WIDE
 from runoff.report.view import Record, View
 from runoff.simulation.total import ALL
@@ -30,8 +31,7 @@ class Page:
 
     @property
     def model_name(self) -> str:
-        """As it reads in a sentence."""
-        return "the selected model" if self.model == "selected" else str(self.model)
+        return spoken(self.model)
 
     @property
     def is_whole_reserve(self) -> bool:

@@ -14,7 +14,7 @@ from runoff.report.blocks import (
     total_or_name,
     words,
 )
-from runoff.report.glossary import COMPONENTS, STEPS
+from runoff.report.glossary import COMPONENTS, STEPS, spoken
 from runoff.report.page import Page
 from runoff.report.reserve_charts import CLAIMS_SHOWN
 from runoff.report.view import Record
@@ -117,7 +117,7 @@ def claims(page: Page) -> list[Topic]:
     modelled = any(row["reserve"] is not None for row in rows)
     split = page.view.in_order(page.rows("reserves", origin=ALL, component="rbns"))
     source = next((row["model"] for row in split if row["model"] in ("selected", *CLAIM_MODELS)), page.model)
-    note = f"The model is {source}." if modelled else "No model in this run reserves the line claim by claim."
+    note = f"Reserved by {spoken(source)}." if modelled else "No model in this run reserves the line claim by claim."
     caption = "Each claim's expected future payments, beside its handler's estimate."
     return topic(
         "Largest open claims", page.chart("claims", caption) if modelled else None, table(rows, columns, note=note)
@@ -130,7 +130,7 @@ def movement(page: Page) -> list[Topic]:
     moved |= page.amounts(opening="Opening", paid="Paid", closing="Closing") | {"change": ("Change", page.change)}
     return topic(
         "What changed",
-        page.chart("movement", f"Since {steps[0]['since']}. The model is {steps[0]['model']}.") if steps else None,
+        page.chart("movement", f"Since {steps[0]['since']}, by {spoken(steps[0]['model'])}.") if steps else None,
         table(
             steps,
             {"name": ("Step", words)} | page.amounts(amount="Amount", standard_error="± simulation error"),

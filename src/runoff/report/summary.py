@@ -55,7 +55,7 @@ def by_line(view: View) -> Table | None:
 
 
 def attention(view: View) -> list[str]:
-    """Warnings on the data, then what the figures call into question, then the models' own, the booked one's first."""
+    """Warnings on the data, doubts about the figures, and the models' warnings. One of each comes first."""
     said: dict[tuple[str, str], list[Record]] = {}
     for row in view.in_order(view.rows("notes", kind="warning")):
         said.setdefault((row["line"], row["text"]), []).append(row)
@@ -64,7 +64,8 @@ def attention(view: View) -> list[str]:
     general = [each for each in view.results.warnings if each not in of_models and each not in skips]
     doubts = [point for line in view.lines for point in _doubts(Page(view, line))]
     merged = [f"{', '.join(row['model'] for row in rows)} on {line}: {text}" for (line, text), rows in said.items()]
-    return list(dict.fromkeys([*general, *doubts, *merged, *skips]))
+    kinds = [general, doubts, merged]
+    return list(dict.fromkeys([*(kind[0] for kind in kinds if kind), *general, *doubts, *merged, *skips]))
 
 
 def _doubts(page: Page) -> Iterator[str]:

@@ -1,0 +1,1 @@
+"""The page and its styles. This is a package so that a wheel carries them."""
