@@ -6,6 +6,8 @@ import io
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import pytest
 
@@ -144,6 +146,7 @@ def read(claims, /, **settings):
 
 
 def refusal(claims, **settings):
-    with pytest.raises(InputError) as caught:
+    """The message. The list of bad rows that goes with it is not left behind."""
+    with TemporaryDirectory() as folder, patch("tempfile.tempdir", folder), pytest.raises(InputError) as caught:
         read(claims, **settings)
     return str(caught.value)

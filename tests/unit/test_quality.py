@@ -57,7 +57,7 @@ def test_steady_claims_pass_every_check(steady):
         ("gaps", lambda rows: without(rows, MONTH == "2018-06"), "no payments in 2018-06"),
         ("volume", lambda rows: without(rows, date(2019, 12, 10) < DAY), "20 claims reported, where 62 is usual"),
         ("mix", lambda rows: paying(rows, (MONTH > "2019") & (DAY.dt.day() < 10), 0), "30% of closures"),
-        ("duplicates", lambda rows: pl.concat([rows, rows[:2]]), "2 repeat another"),
+        ("duplicates", lambda rows: pl.concat([rows, rows[:2]]), "that is read: 2 of 2,192."),
         ("outliers", lambda rows: paying(rows, pl.col("claim_id") == 1, 149_000), "1,000.0 times"),
     ],
 )

@@ -24,14 +24,14 @@ def in_order(rows: pl.DataFrame) -> pl.DataFrame:
     if "valuation_date" in rows.columns:
         rows = rows.rename({"valuation_date": "date"})
     labels = {name: _ranked(rows[name]) for name in ("line", "claim_id") if name in rows.columns}
-    claim, claim_ids = labels["claim_id"]
+    claim, n_ids = labels["claim_id"][0].astype(np.int64), len(labels["claim_id"][1])
     if "line" in labels:
         line, lines = labels["line"]
         if len(lines) > MAX_LINES:
             raise InputError(f"The line column has {len(lines):,} different values, and the limit is {MAX_LINES:,}.")
-        claim = line.astype(np.int64) * len(claim_ids) + claim
+        claim += line * np.int64(n_ids)
     days = pl.coalesce(name for name in ("date", "report_date") if name in rows.columns)
-    key = claim * np.int64(DAYS_IN_KEY) + rows.select(days.cast(pl.Int32).fill_null(0)).to_series().to_numpy()
+    key = claim * DAYS_IN_KEY + rows.select(days.cast(pl.Int32).fill_null(0)).to_series().to_numpy()
     if (key[1:] < key[:-1]).any():
         # NumPy's stable sort is quick on the long sorted runs that extracts have.
         order = np.argsort(key, kind="stable").astype(np.uint32)

@@ -147,7 +147,7 @@ def duplicates(book: Book, rows: pl.DataFrame) -> Measure:
         what = "a claim that is in the same loss run already"
     else:
         repeats, what = len(identical_rows(rows, snapshots=False)), "another in every column that is read"
-    return Measure(repeats / max(len(rows), 1), f"Of {counted(len(rows), 'row')}, {repeats:,} repeat {what}.")
+    return Measure(repeats / max(len(rows), 1), f"Rows that repeat {what}: {repeats:,} of {len(rows):,}.")
 
 
 def outliers(book: Book) -> Measure:
