@@ -45,15 +45,16 @@ def estimate(data: LineData, config: Config) -> list[float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=1000)
+    parser.add_argument("--sizes", type=int, nargs="+", choices=[*PAPER_BIASES], default=[*PAPER_BIASES])
     parser.add_argument("--likelihood", choices=["closed-form", "integral"], default="closed-form")
     arguments = parser.parse_args()
     config = Config(arrival_copula={"likelihood": arguments.likelihood})
     print("| n | Parameter | Bias | Monte Carlo error | Paper's bias | Mean squared error |\n" + "|---" * 6 + "|")
     missed = []
-    for n, published in PAPER_BIASES.items():
+    for n in arguments.sizes:
         rng = np.random.default_rng(n)
         errors = np.array([estimate(sample(rng, n), config) for _ in range(arguments.replications)]) - [*TRUTH.values()]
-        for name, error, paper in zip(TRUTH, errors.T, published, strict=True):
+        for name, error, paper in zip(TRUTH, errors.T, PAPER_BIASES[n], strict=True):
             bias, noise = error.mean(), error.std(ddof=1) / np.sqrt(len(error))
             print(f"| {n} | {name} | {bias:.4f} | {noise:.4f} | {paper} | {(error**2).mean():.4f} |", flush=True)
             if n == 200 and abs(bias) > paper + 2 * noise:
