@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -36,7 +36,7 @@ def print_results(results: Results, out: Path | None = None) -> None:
 
 
 def print_backtest(backtest: pl.DataFrame, title: str) -> None:
-    rows = _without_lone_total(backtest.filter(period_end=ALL)).select(
+    rows = _in_order(_without_lone_total(backtest.filter(period_end=ALL))).select(
         "line",
         "model",
         pl.col("as_of").cast(pl.String),
@@ -94,7 +94,7 @@ def showing_progress() -> Iterator[None]:
 def _print_reserves(reserves: pl.DataFrame, title: str) -> None:
     whole = pl.col("component") == ALL
     ibnr_only = ~whole.any().over("line", "model")
-    rows = _without_lone_total(reserves.filter(origin=ALL).filter(whole | ibnr_only)).select(
+    rows = _in_order(_without_lone_total(reserves.filter(origin=ALL).filter(whole | ibnr_only))).select(
         "line",
         pl.when(whole).then("model").otherwise(pl.col("model") + " (IBNR only)"),
         *("mean", "std", "p05", "p95", "p995"),
@@ -103,9 +103,9 @@ def _print_reserves(reserves: pl.DataFrame, title: str) -> None:
 
 
 def _print_movement(movement: pl.DataFrame, label: str) -> None:
-    by_line: Mapping[tuple[str, ...], pl.DataFrame] = _without_lone_total(movement).partition_by("line", as_dict=True)
+    by_line = _without_lone_total(movement).partition_by("line", as_dict=True)
     steps = movement["step"].unique(maintain_order=True).str.replace_all("_", " ")
-    amounts: Iterable[pl.Series] = (rows["amount"].alias(str(index)) for index, rows in enumerate(by_line.values()))
+    amounts = (rows["amount"].alias(str(index)) for index, rows in enumerate(by_line.values()))
     title = f"Change in {movement['model'][0]} since {movement['since'][0]}{label}"
     print_table(title, ["Step", *(line for (line,) in by_line)], pl.DataFrame([steps, *amounts]), 1)
 
@@ -114,6 +114,11 @@ def _without_lone_total(rows: pl.DataFrame) -> pl.DataFrame:
     """The total of a single line would only repeat it."""
     lines = rows.filter(pl.col("line") != ALL)
     return lines if lines["line"].n_unique() == 1 else rows
+
+
+def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
+    """The figure to book comes first in each line."""
+    return rows.sort(pl.col("line").rle_id(), pl.col("model") != "selected", maintain_order=True)
 
 
 def _percent(share: pl.Expr) -> pl.Expr:

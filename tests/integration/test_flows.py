@@ -205,7 +205,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_bytes(server, undistu
         assert {first.poll(), second.poll()} == {-signal.SIGKILL, None}
         assert tables(tmp_path / "out") == undisturbed[0]
 
-        days, chosen = "2011-12-31,2012-12-31", {"models": ["mack", "chain-ladder"], "simulations": 300}
+        days, chosen = "2011-12-31,2012-12-31", {"models": ["selected", "chain-ladder"], "simulations": 300}
         reserving.backtest(days, str(tmp_path / "backtest"), settings=settings | chosen, dask=address)
         assert tables(tmp_path / "backtest") == as_bytes(runoff.backtest(settings["claims"], days, **SETTINGS | chosen))
 
