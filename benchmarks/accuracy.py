@@ -144,9 +144,8 @@ def main() -> None:
             print(rows.pivot("model", index="case", values=["miss", "percentile"]).drop(f"percentile_{BASELINE}"))
         print(report(rows, options.model, is_generated))
     errors = rows.pivot("model", index="case", values="miss")
-    print(
-        f"Chain ladder is closer in {(errors[BASELINE].abs() < errors[options.model].abs()).sum()} of {len(errors)} cases."
-    )
+    closer = (errors[BASELINE].abs() < errors[options.model].abs()).sum()
+    print(f"Chain ladder is closer in {closer} of {len(errors)} cases.")
 
 
 if __name__ == "__main__":

@@ -41,5 +41,5 @@ def ridge(
 
 def in_opposite_pairs(changes: Floats) -> Floats:
     """No change, then each change followed by its opposite."""
-    paired = np.stack([changes, -changes], axis=1).reshape(-1, *changes.shape[1:])
+    paired = np.stack([changes, -changes], axis=1).reshape(2 * len(changes), *changes.shape[1:])
     return np.concatenate([np.zeros((1, *changes.shape[1:])), paired])

@@ -29,7 +29,7 @@ def fit_settlement(history: History, chance_of_staying: Floats, n_future: int) -
 def calendars(
     inflation: Inflation, settlement: Path, unit: float, rng: np.random.Generator
 ) -> tuple[Calendar, Calendar, Calendar]:
-    """The expected calendar, then with the model's error, then with calendar risk too. All have the same mean prices."""
+    """The expected calendar, then with the model's error, then with calendar risk too. Mean prices are the same."""
     central = Calendar(unit * np.exp(inflation.future)[None], settlement.mean[None])
     model_error = Path(np.zeros(1), np.array([[MODEL_ERROR**2]])).deviations(rng, N_FUTURES)
     price_error = model_error + inflation.future_error.deviations(rng, N_FUTURES)
