@@ -4,6 +4,7 @@ import argparse
 import time
 from collections.abc import Iterator
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -66,6 +67,41 @@ def errors(folder: Path) -> None:
             row(f"{book}, {as_of[:4]}", measure, f"{actual:,.0f}", *(found.get(model, "") for model in WITH_PEER))
 
 
+def loss_runs(folder: Path) -> None:
+    """One date of this file has a handful of late claims, so this sums over all the runs of 2012 to 2018."""
+    path = folder / "workers_comp.csv"
+    if not path.exists():
+        row(path.stem, f"not found in {folder}")
+        return
+    runs = pl.read_csv(path, try_parse_dates=True)["valuation_date"].unique().sort()
+    runs = runs.filter(runs.dt.year().is_between(2012, 2018))
+    scored = runoff.backtest(path, runs.to_list(), models=MODELS, simulations=200, horizon=5)["backtest_ibnr"]
+    totals = scored.filter(pl.col("line") != "all", period_end="all").sort("measure")
+    header("Measure", "Dates", "Actual", *MODELS)
+    for (measure,), rows in totals.group_by("measure", maintain_order=True):
+        sums = rows.group_by("model").agg(pl.col("predicted", "actual").sum())
+        found = {model: f"{predicted / actual - 1:+.0%}" for model, predicted, actual in sums.rows()}
+        dates = rows.unique("as_of")
+        row(measure, len(dates), f"{dates['actual'].sum():,.0f}", *(found.get(model, "") for model in MODELS))
+
+
+def granular(folder: Path) -> None:
+    """All the payments of the next five years, on known and unknown claims."""
+    variants = {"By age, with a trend": {}, "The slides' one law": {"amounts_by_age": False, "size_trend": 0}}
+    header("Book", *variants)
+    for name, claims, as_of in cases(folder):
+        found: dict[str, list[str]] = {}
+        for settings in variants.values():
+            options = {"models": ["granular-copula"], "granular_copula": settings}
+            scored = runoff.backtest(claims, as_of, simulations=1000, horizon=5, **options)["backtest"]
+            totals = scored.filter(pl.col("line") != "all", period_end="all", model="granular-copula").sort("line")
+            for line, predicted, actual in totals.select("line", "predicted", "actual").rows():
+                book = f"{name} {line}" if len(totals) > 1 else name
+                found.setdefault(book, []).append(f"{predicted / actual - 1:+.0%}")
+        for book, cells in found.items():
+            row(f"{book}, {as_of[:4]}", *cells)
+
+
 def steady() -> None:
     header("Steady book of 20,000 claims", "True count", *WITH_PEER)
     missed = []
@@ -106,10 +142,12 @@ def times() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["errors", "steady", "times"])
+    parser.add_argument("--only", choices=["errors", "runs", "granular", "steady", "times"])
     parser.add_argument("--data", type=Path, default=PUBLIC_DATA, help="the folder of public claim files")
     arguments = parser.parse_args()
-    for name, part in {"errors": lambda: errors(arguments.data), "times": times, "steady": steady}.items():
+    public = {"errors": errors, "runs": loss_runs, "granular": granular}
+    parts = {name: partial(part, arguments.data) for name, part in public.items()} | {"times": times, "steady": steady}
+    for name, part in parts.items():
         if arguments.only in (None, name):
             part()
 

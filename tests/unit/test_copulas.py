@@ -17,7 +17,6 @@ from runoff.stats.copulas import (
     Nelsen427,
     Rotated,
     fit_copula,
-    ranks,
 )
 from runoff.stats.copulas.boxes import Boxes, cell_chances, lattice
 from runoff.stats.margins import Margin
@@ -116,11 +115,6 @@ def test_extreme_parameters_stay_finite(name):
         assert stats.kstest(sample[-1], "uniform").pvalue > 1e-4
 
 
-@pytest.mark.parametrize("name", FAMILIES)
-def test_tau_gives_the_parameter_back(name):
-    assert FAMILIES[name].with_tau(TYPICAL[name].tau).parameters == pytest.approx(TYPICAL[name].parameters, rel=1e-3)
-
-
 @pytest.mark.parametrize(("name", "ours"), [("Clayton", Clayton), ("Gumbel", Gumbel), ("Frank", Frank)])
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_densities_agree_with_statsmodels(name, ours, dimension):
@@ -162,7 +156,8 @@ def losses():
 )
 def test_frees_and_valdez_losses_by_ranks(name, value):
     data = losses()
-    (found,) = fit_copula(name, ranks(data["loss"]), ranks(data["alae"])).parameters.values()
+    ranks = (stats.rankdata(data[column]) / (len(data) + 1) for column in ("loss", "alae"))
+    (found,) = fit_copula(name, *ranks).parameters.values()
     assert found == pytest.approx(value, abs=5e-5)
 
 

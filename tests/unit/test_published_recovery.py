@@ -200,6 +200,24 @@ def test_granular_copula_finds_dependence_that_fades_with_time(rng):
     assert forecast.paid["ibnr"].mean.sum() / forecast.counts.mean.sum() == pytest.approx(per_claim, rel=0.08)
 
 
+def test_granular_amounts_follow_age_and_prices(rng):
+    n = 5000
+    claim = np.repeat(np.arange(n), rng.poisson(4, n))
+    frame = with_payments(rng, accidents(rng, n), rng.exponential(150, n), claim, rng.exponential(400, len(claim)))
+    age, years = ((pl.col("date") - start).dt.total_days() / 365.25 for start in (pl.col("report_date"), AS_OF))
+    frame = frame.with_columns((pl.col("paid") * (1 + 2 * age.clip(0, 3)) * 1.1**years).round(2))
+    future = frame.filter(pl.col("date") > AS_OF)
+    fit, forecast = fitted("granular-copula", frame)
+    assert estimates(fit, "payment amounts")["size_trend"] == pytest.approx(0.1, abs=0.015)
+    assert forecast.paid["ibnr"].mean.sum() == pytest.approx(unreported(frame)["paid"].sum(), rel=0.12)
+    by_year = future.group_by(pl.col("date").dt.year()).agg(pl.col("paid").sum()).sort("date")["paid"]
+    assert forecast.paid["all"].mean.sum(axis=0)[:3] == pytest.approx(by_year[:3], rel=0.1)
+    assert "payment amounts" not in rejected(fit)
+    fit, slides = fitted("granular-copula", frame, granular_copula={"amounts_by_age": False, "size_trend": 0})
+    assert slides.paid["all"].mean.sum() < 0.6 * future["paid"].sum()
+    assert "payment amounts" in rejected(fit)
+
+
 def test_granular_gaps_are_zero_modified(rng):
     gaps = np.where(rng.random(1500) < 0.6, 0, stats.poisson.ppf(rng.uniform(np.exp(-3), 1, 1500), 3))
     frame = book(-0.5 - gaps.cumsum(), rng.exponential(5, 1500), rng.exponential(50, 1500))

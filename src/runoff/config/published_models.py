@@ -34,7 +34,7 @@ class CheckedModelSettings(Section):
 
 class SizedModelSettings(CheckedModelSettings):
     size_trend: float | None = Field(default=None, gt=-0.5, le=2)
-    """Yearly growth in claim size, past and future, such as 0.05. Estimated by default; 0 gives the paper's model."""
+    """Yearly growth in claim size, past and future, such as 0.05. Estimated by default; the papers have 0."""
 
 
 class ArrivalCopulaSettings(CheckedModelSettings):
@@ -53,11 +53,13 @@ class ExpenseCopulaSettings(SizedModelSettings):
     """The most that a simulated claim costs at today's prices; the largest claim seen by default."""
 
 
-class GranularCopulaSettings(CheckedModelSettings):
+class GranularCopulaSettings(SizedModelSettings):
     delay_drift: Literal["either", "shorter", "none"] = "either"
     """Which way the reporting delay may drift with the accident date. A drift is kept only where BIC prefers it."""
     decay: Literal["best", "exponential", "polynomial"] = "best"
     """How the rate of payments falls after the report. `best` chooses by AIC."""
+    amounts_by_age: bool = True
+    """Whether a payment is drawn from those made on claims of about the same age. The slides draw from all."""
     link_lines: bool = True
     """Whether claims that share a `policy_id` with another line's are joined to them by a copula."""
 

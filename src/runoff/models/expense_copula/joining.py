@@ -15,7 +15,7 @@ from runoff.stats.goodness import Verdict, effective_size, see
 
 MOST_CLAIMS = 4000
 BINS = 4
-"""The paper's H."""
+"""The paper's H, for which it gives no value."""
 SINGULAR = "nelsen-4.2.7"
 TOLERANCE = 1e-3
 

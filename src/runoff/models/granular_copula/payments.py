@@ -15,7 +15,6 @@ from runoff.ledger.book import Book
 from runoff.models.reporting.checks import Check, check_law
 from runoff.models.reporting.delays import error_axes
 from runoff.models.reporting.reports import FEWEST_CLAIMS, NODE_WEIGHTS, NODES, interval_start, require_monthly
-from runoff.stats.goodness import Verdict
 from runoff.stats.likelihood import Choice, Fitted, NoFit, choose, maximise, standard_errors
 
 SHORTEST_HORIZON_MONTHS = 36
@@ -139,22 +138,12 @@ class Process:
         expected, counts = self.through(seen.ages), seen.counts
         times = [self.through(lags) / expected[seen.claim] for lags in (seen.earliest_lag - 1, seen.lag)]
         numbers = [stats.poisson.cdf(each, expected) for each in (counts - 1, counts)]
-        checks = [
+        return [
             check_law("timing of payments", self.choice.law.name, "The reserve may be far out.", *times),
             check_law(
                 "number of payments", "Poisson", "The range and single claims' reserves are unreliable.", *numbers
             ),
         ]
-        if np.ptp(seen.lag) and np.ptp(seen.amount):
-            found = stats.spearmanr(seen.lag, seen.amount)
-            verdict = Verdict("Spearman", len(seen.lag), float(found.statistic), float(found.pvalue))
-            later = (
-                "larger, so the reserve is too low" if found.statistic > 0 else "smaller, so the reserve is too high"
-            )
-            checks.append(
-                Check("payment amounts", "same-at-every-age", [verdict], f"Later payments tend to be {later}.")
-            )
-        return checks
 
 
 def _fit(payments: Payments, decay: str) -> Fitted[Intensity]:

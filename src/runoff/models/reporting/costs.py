@@ -32,6 +32,11 @@ class Trend:
     """Of the log of size, a year."""
     error: float = 0.0
 
+    @classmethod
+    def of(cls, known: Ints, settled: Ints, paid: Floats, given: float | None) -> "Trend":
+        """The user's, or else from the months of report and settlement, counted from the valuation date."""
+        return _trend(known, settled, paid) if given is None else cls(float(np.log1p(given)))
+
     def factors(self, months: Ints) -> Floats:
         """Prices so many months after the valuation date, as a multiple of those at it."""
         return np.exp(self.rate * months / 12)
@@ -73,7 +78,7 @@ class Costs:
             reserve=pl.col("case_reserve").cast(pl.Float64).fill_null(0).clip(0) * (pl.col("status") != "closed"),
         )
         known, closed, paid_to_date, reserve = (column.to_numpy() for column in claims)
-        trend = _trend(known, closed, paid_to_date) if size_trend is None else Trend(float(np.log1p(size_trend)))
+        trend = Trend.of(known, closed, paid_to_date, size_trend)
         weight = _weights(reporting, known, closed)
 
         # An open claim's case reserve counts as paid next month.

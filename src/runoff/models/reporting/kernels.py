@@ -44,6 +44,18 @@ class Cover(NamedTuple):
     limit: Floats
 
 
+class Sizes(NamedTuple):
+    """The past payments from which future ones are drawn, in bands of the claim's age."""
+
+    values: Floats
+    first: Ints
+    """By band, with one more at the end."""
+    band: Ints
+    """By month after the report."""
+    prices: Floats
+    """By future month."""
+
+
 class OpenClaims(NamedTuple):
     """Which claim receives a payment. Claims of one group have the same rate in every period."""
 
@@ -86,6 +98,11 @@ def _report(rng: np.random.Generator, arrivals: Arrivals, origin: int) -> tuple[
     within = (share - before) / max(after - before, 1e-300)
     rank = arrivals.rank[row, month - 1] + within * (arrivals.rank[row, month] - arrivals.rank[row, month - 1])
     return month - 1, _first_above(arrivals.band_tops, 0, len(arrivals.band_tops) - 1, rank)
+
+
+@njit(nogil=True, cache=True, inline="always")
+def _amount(rng: np.random.Generator, sizes: Sizes, band: int) -> float:
+    return sizes.values[sizes.first[band] + int(rng.random() * (sizes.first[band + 1] - sizes.first[band]))]
 
 
 @njit(nogil=True, cache=True)
@@ -131,7 +148,7 @@ def pay_unreported(
     numbers: Floats,
     lags: Floats,
     window_starts: Ints,
-    amounts: Floats,
+    sizes: Sizes,
     scales: Floats,
     cover: Cover,
     n_periods: int,
@@ -139,7 +156,7 @@ def pay_unreported(
     """Counts, payments and ceded payments by scenario, origin and period, for claims with any number of payments.
 
     `numbers` is the distribution function of a claim's payments, by window of its age, band and number. `lags` is
-    that of a payment's month after the report. `scales` multiplies the amounts of each scenario.
+    that of a payment's month after the report. `scales` multiplies the amounts, by scenario and band of age.
     """
     cells = np.zeros((3, *totals.shape, n_periods))
     places = np.empty(numbers.shape[2])
@@ -162,7 +179,8 @@ def pay_unreported(
                 before = lags[first - 1] if first else 0.0
                 for index in range(number):
                     lag = _first_above(lags, first, last, before + places[index] * (lags[last] - before))
-                    amount = amounts[int(rng.random() * len(amounts))] * scales[scenario]
+                    age = sizes.band[lag]
+                    amount = _amount(rng, sizes, age) * scales[scenario, age] * sizes.prices[month + lag]
                     period = (month + lag) // arrivals.period_months
                     cells[1, scenario, origin, period] += amount
                     if max(so_far, so_far + amount) > cover.retention[origin]:
@@ -177,12 +195,17 @@ def pay_reported(
     rng: np.random.Generator,
     claim_rng: np.random.Generator,
     numbers: Ints,
-    amounts: Floats,
+    splits: Floats,
+    prices: Floats,
+    sizes: Sizes,
     scales: Floats,
     claims: OpenClaims,
     cover: Cover,
 ) -> tuple[Floats, Floats]:
     """The sums of so many amounts by scenario, component, origin and period, and what is ceded of them.
+
+    `prices` are by component, origin and period. So is `splits`, and by band of age: the chance that a payment is in
+    that band, given that it is in no earlier one.
 
     Only a layer needs to know which claim is paid. That has its own generator, so a treaty leaves the gross as it is.
     """
@@ -196,16 +219,23 @@ def pay_reported(
             rows = slice(claims.first_claim[first], claims.first_claim[last + 1])
             so_far[rows] = claims.paid_to_date[rows]
         for period in range(n_periods):
-            total, running = 0.0, claims.running[period]
-            for _ in range(numbers[scenario, component, origin, period]):
-                amount = amounts[int(rng.random() * len(amounts))] * scales[scenario]
-                total += amount
-                if covered:
-                    group = _first_above(running, first, last, claim_rng.random() * running[last])
-                    size = claims.first_claim[group + 1] - claims.first_claim[group]
-                    claim = claims.first_claim[group] + int(claim_rng.random() * size)
-                    recovery = _ceded(so_far[claim], amount, cover.retention[origin], cover.limit[origin])
-                    ceded[scenario, origin, period] += recovery
-                    so_far[claim] += amount
+            total, running, left = 0.0, claims.running[period], numbers[scenario, component, origin, period]
+            for age in range(splits.shape[3]):
+                if not left:
+                    break
+                chance = splits[component, origin, period, age]
+                number = left if chance >= 1 else rng.binomial(left, chance)
+                left -= number
+                scale = scales[scenario, age] * prices[component, origin, period]
+                for _ in range(number):
+                    amount = _amount(rng, sizes, age) * scale
+                    total += amount
+                    if covered:
+                        group = _first_above(running, first, last, claim_rng.random() * running[last])
+                        size = claims.first_claim[group + 1] - claims.first_claim[group]
+                        claim = claims.first_claim[group] + int(claim_rng.random() * size)
+                        recovery = _ceded(so_far[claim], amount, cover.retention[origin], cover.limit[origin])
+                        ceded[scenario, origin, period] += recovery
+                        so_far[claim] += amount
             paid[scenario, component, origin, period] = total
     return paid, ceded

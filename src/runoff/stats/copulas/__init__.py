@@ -2,7 +2,7 @@
 
 from runoff.stats.copulas.archimedean import Clayton, Frank, Gumbel, Nelsen425, Nelsen427
 from runoff.stats.copulas.elliptical import Elliptical
-from runoff.stats.copulas.families import FAMILIES, Family, fit_copula, log_likelihood, ranks
+from runoff.stats.copulas.families import FAMILIES, Family, fit_copula, log_likelihood
 from runoff.stats.copulas.interface import Copula, Independence, Rotated
 
 __all__ = [
@@ -19,5 +19,4 @@ __all__ = [
     "Rotated",
     "fit_copula",
     "log_likelihood",
-    "ranks",
 ]

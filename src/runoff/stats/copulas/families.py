@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, stats
+from scipy import optimize
 
 from runoff.arrays import Floats
 from runoff.stats.copulas.archimedean import Clayton, Frank, Gumbel, Nelsen425, Nelsen427
@@ -32,10 +32,6 @@ class Family:
     def __call__(self, theta: float) -> Copula:
         return Rotated(self.kind(theta), self.degrees) if self.degrees else self.kind(theta)
 
-    def with_tau(self, tau: float) -> Copula:
-        """The member whose Kendall's tau is nearest."""
-        return self.best(lambda copula: -((copula.tau - tau) ** 2))
-
     def best(self, score: Callable[[Copula], float], dimension: int = 2, tolerance: float = 1e-6) -> Copula:
         """The member with the highest score."""
         bounds = self.bounds if dimension == 2 else self.bounds_in_three
@@ -56,9 +52,6 @@ class EllipticalFamily(Family):
     """Has a correlation for each pair of variables and, if `student`, degrees of freedom."""
 
     student: bool = False
-
-    def with_tau(self, tau: float) -> Copula:
-        return self(float(np.clip(np.sin(np.pi * tau / 2), *self.bounds)))
 
     def best(self, score: Callable[[Copula], float], dimension: int = 2, tolerance: float = 1e-6) -> Copula:
         if dimension == 2 and not self.student:
@@ -98,12 +91,6 @@ FAMILIES: dict[str, Family] = {
     "nelsen-4.25": Family(Nelsen425, (1.05, 1000.0), (2.05, 1000.0)),
     "nelsen-4.2.7": Family(Nelsen427, (1e-3, 1.0), None),
 }
-
-
-def ranks(values: ArrayLike) -> Floats:
-    """Ranks over n + 1, with ties averaged."""
-    ranked = stats.rankdata(values)
-    return np.asarray(ranked / (len(ranked) + 1), dtype=np.float64)
 
 
 def log_likelihood(copula: Copula, *u: ArrayLike) -> float:
