@@ -14,6 +14,7 @@ from runoff.config.load import load_config
 from runoff.errors import InputError
 from runoff.models.development_copula.history import read_histories
 from runoff.models.development_copula.model import first_stage
+from runoff.models.development_copula.timing import fit_timing
 
 COLUMNS = ["claim_id", "accident_date", "report_date", "date", "paid", "status"]
 
@@ -59,9 +60,30 @@ def test_a_policy_limit_and_its_sensitivity_do_not_depend_on_the_workers():
     means = dict(results.variants.filter(topic="cap").select("case", "mean").iter_rows())
     ordered = [means[f"{multiple} times the cap"] for multiple in (0.5, 1, 2, 10)]
     assert (np.diff(ordered) > 0).all()
-    assert ordered[1] == pytest.approx(totals(results)["all"])
+    assert ordered[1] == pytest.approx(totals(results)["all"], rel=0.02)  # variants draw fewer scenarios
     again = reserve(claims, truth.AS_OF, workers=2, **settings)
     assert all(results[name].equals(again[name]) for name in results)
+
+
+def test_a_cap_for_a_misspelt_line_is_not_ignored_in_silence():
+    config = load_config(development_copula={"cap": {"mian": 20_000}})
+    first = first_stage(line_data(truth.claims(60), truth.AS_OF), config)
+    assert first.sizes.cap == first.histories.payments.paid_to_date.max()
+    assert any("names 'mian' and not 'main'" in warning for warning in first.findings.warnings)
+
+
+def test_a_file_left_open_for_years_is_not_read_as_sure_to_pay():
+    """Most claims pay again the next year. The rest never do, and few of their files are ever closed."""
+    rng, claims = np.random.default_rng(0), []
+    for year in rng.integers(2004, 2012, 3_000):
+        made = rng.geometric(0.3) - 1
+        rows = [(date(year + number, 6, 1), rng.lognormal(6), "open") for number in range(made)]
+        closing = date(year + max(made - 1, 0) + min(rng.geometric(0.05) - 1, 9), 9, 1)
+        claims.append((date(year, 3, 1), (date(year, 3, 1), 0.0, "open"), *rows, (closing, 0.0, "closed")))
+    timing, _ = fit_timing(read_histories(line_data(ledger(*claims), truth.AS_OF).book)[0], "aic")
+    chances = np.array([timing.chance_of_paying(np.full(5, made), np.arange(5)) for made in (0, 1)])
+    assert chances[:, 2:].max() < 0.05
+    assert chances[1, 0] == pytest.approx(0.7, abs=0.05)
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,7 @@ from runoff.models.development_copula.history import Histories
 from runoff.models.development_copula.model import first_stage, second_stage
 from runoff.models.development_copula.simulator import Model, Simulator
 from runoff.models.development_copula.sizes import Sizes
-from runoff.models.development_copula.timing import AT_ONCE, Timing
+from runoff.models.development_copula.timing import AT_ONCE, Timing, Waits
 from runoff.simulation.treaty import Layers
 from runoff.stats.counting import CountingLaw
 from runoff.stats.elliptical import EllipticalCopula
@@ -36,7 +36,8 @@ def one_claim(shown, payments, copula, margins=LOGNORMALS, cap=1e15, gap=AT_ONCE
         **dict.fromkeys(["accident_month", "occurred", "reported", "closed", "fitted", "payments"]),
         **{name: np.array([value]) for name, value in (fields | {"last_event": -1 - waited}).items()},
     )
-    timing = Timing(CountingLaw("geometric", (0.9,)), gap, np.r_[np.ones(payments), 0], np.ones((2, 2, 9)))
+    waits = Waits(np.ones((2, 2, 9)), np.ones(2))
+    timing = Timing(CountingLaw("geometric", (0.9,)), gap, np.r_[np.ones(payments), 0], waits)
     u = [margin.cdf(value) for margin, value in zip(margins, [*shown, *[np.nan] * 4], strict=False)]
     return Model(histories, np.zeros((1, 12)), timing, Sizes(margins, 1.25, cap), Dependence(copula, np.array([u])))
 

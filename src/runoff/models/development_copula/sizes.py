@@ -63,6 +63,9 @@ def fit_sizes(histories: Histories, line: str, settings: DevelopmentCopulaSettin
     findings.append(note(f"Each payment after number {dimension} has the tail factor {tail_factor:.4f}, {source}."))
 
     limit = settings.cap.get(line) if isinstance(settings.cap, dict) else settings.cap
+    if isinstance(settings.cap, dict) and settings.cap and not limit:
+        named = ", ".join(map(repr, settings.cap))
+        findings.append(warning(f"development_copula.cap names {named} and not {line!r}, which gets the default cap."))
     sizes = Sizes(tuple(margins), tail_factor, limit or float(payments.paid_to_date.max()))
     return sizes, Findings.joined([*findings, *_cap_findings(sizes, histories, bool(limit)), _summary(sizes, seen)])
 

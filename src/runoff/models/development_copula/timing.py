@@ -19,6 +19,29 @@ from runoff.stats.likelihood import Criterion
 
 AT_ONCE = CountingLaw("poisson", (0.0,))
 EM_STEPS = 2000
+MOST_UNSEEN = 0.02
+
+
+@dataclass(frozen=True)
+class Waits:
+    """How long claims wait, which tells what an open one is waiting for."""
+
+    outlasting: Floats
+    """By (unpaid or paid, for a payment or for closure, periods): the chance of a longer wait."""
+    dormant_pays: Floats
+    """By unpaid or paid: the chance that a wait longer than any seen to end will end in a payment.
+
+    The data cannot tell, and EM left free drifts to calling such claims sure to pay. So it is held at the share of the
+    longest ended waits that paid.
+    """
+
+    def chance_of_paying(self, at_first: Floats, made: Ints, waited: Ints) -> Floats:
+        """Bayes' rule on the chance that the claim had when its wait began."""
+        stage, prior = np.minimum(made, 1), np.stack([at_first, 1 - at_first], axis=-1)
+        now, dormant = prior * self.outlasting[stage, :, waited], prior * self.outlasting[stage, :, -1]
+        paying = (now - dormant)[..., 0] + self.dormant_pays[stage] * dormant.sum(axis=-1)
+        either = now.sum(axis=-1)
+        return np.where(either > 0, paying / either.clip(1e-300), at_first).clip(0, 1)
 
 
 @dataclass(frozen=True)
@@ -29,13 +52,11 @@ class Timing:
     """Empty periods between two payments."""
     pays: Floats
     """By the number of payments made, the chance of another. The last is zero."""
-    still_waiting: Floats
-    """By (unpaid or paid, for a payment or for closure, periods): the chance of a wait at least that long."""
+    waits: Waits
 
     def chance_of_paying(self, made: Ints, waited: Ints) -> Floats:
         """For claims still open `waited` periods after that of their last payment, or else of their report."""
-        for_payment, for_closure = self.still_waiting[np.minimum(made, 1), :, waited + 1].T
-        return _posterior(self.pays[made], for_payment, for_closure)
+        return self.waits.chance_of_paying(self.pays[made], made, waited)
 
 
 def fit_timing(histories: Histories, criterion: Criterion) -> tuple[Timing, Findings]:
@@ -48,7 +69,7 @@ def fit_timing(histories: Histories, criterion: Criterion) -> tuple[Timing, Find
     waiting = _Spells(claims.made[is_open], -1 - claims.last_event[is_open])
     most_made = int(claims.made.max())
     shape = (most_made + 1, -int(min(claims.reported.min(), payments.period.min())) + 1)
-    chances, still_waiting, weights = _disentangle(paid.tally(shape), closed.tally(shape), waiting.tally(shape))
+    chances, lengths, weights = _disentangle(paid.tally(shape), closed.tally(shape), waiting.tally(shape))
     will_pay = weights[waiting.made, waiting.periods].round(6)
 
     def waits(after_payment: bool) -> Sample:
@@ -66,9 +87,17 @@ def fit_timing(histories: Histories, criterion: Criterion) -> tuple[Timing, Find
     # Censored counts leave the far tail free, so it stops at half as many payments again as any claim has made.
     at_least = further.sf(np.arange(-1, most_made + max(most_made // 2, 3) - 1))
     pays = np.concatenate([chances[:1], at_least[1:] / at_least[:-1].clip(1e-300), [0]])
-    timing = Timing(first_delay, gap, pays, still_waiting)
+    timing = Timing(first_delay, gap, pays, lengths)
     nil_found = _nil_findings(timing, int((paid.made == 0).sum() + (closed.made == 0).sum()), waiting)
-    return timing, Findings.joined([first_found, further_found, gap_found, nil_found])
+    unseen = [
+        warning(
+            f"The law of the {variable} puts {beyond:.0%} of waits beyond the length of the data, so the latest "
+            "cash flows are guesswork. Check for claims that are left open with nothing to pay."
+        )
+        for variable, law in {"first payment delay": first_delay, "gap between payments": gap}.items()
+        if (beyond := float(law.sf(shape[1] - 2))) > MOST_UNSEEN
+    ]
+    return timing, Findings.joined([first_found, further_found, gap_found, nil_found, *unseen])
 
 
 def choose_time_law(variable: str, sample: Sample, criterion: Criterion) -> tuple[CountingLaw, Findings]:
@@ -97,12 +126,12 @@ class _Spells:
         return cells.reshape(shape).astype(float)
 
 
-def _disentangle(paid: Floats, closed: Floats, waiting: Floats) -> tuple[Floats, Floats, Floats]:
+def _disentangle(paid: Floats, closed: Floats, waiting: Floats) -> tuple[Floats, Waits, Floats]:
     """EM on counts of waits by payments made and length, assuming no law for the lengths.
 
-    Gives the chance of another payment by payments made, `Timing.still_waiting`, and each open wait's chance to pay.
+    Gives the chance of another payment by payments made, the lengths, and each open wait's chance to pay.
     """
-    stage = np.minimum(np.arange(len(paid)), 1)
+    made, waited = np.indices(waiting.shape, sparse=True)
     spells = (paid + closed + waiting).sum(axis=1).clip(1)
 
     def by_stage(for_payment: Floats, for_closure: Floats) -> Floats:
@@ -110,23 +139,19 @@ def _disentangle(paid: Floats, closed: Floats, waiting: Floats) -> tuple[Floats,
         return np.stack([both[0], both[1:].sum(axis=0)])
 
     ended = by_stage(paid, closed)
-    # Where the data cannot tell, EM stays where it starts: at the share of the ended waits that paid.
-    share = (ended[:, 0].sum(axis=1) + 0.5) / (ended.sum(axis=(1, 2)) + 1)
-    weights = share[stage, None] * np.ones_like(waiting)
+    this_long = ended[..., ::-1].cumsum(axis=-1)[..., ::-1]
+    longest = this_long[[0, 1], :, (this_long.sum(axis=1)[:, 1:] >= FEW).sum(axis=1)]
+    dormant_pays = (longest[:, 0] + 0.5) / (longest.sum(axis=1) + 1)
+    weights = dormant_pays[np.minimum(made, 1)] * np.ones_like(waiting)
     for _ in range(EM_STEPS):
         chances = (paid + weights * waiting).sum(axis=1) / spells
         leaving = ended + by_stage(weights * waiting, (1 - weights) * waiting)
         hazards = ended / leaving[..., ::-1].cumsum(axis=-1)[..., ::-1].clip(1e-300)
-        outlasting = (1 - hazards).cumprod(axis=-1)
-        before, weights = weights, _posterior(chances[:, None], outlasting[stage, 0], outlasting[stage, 1])
+        waits = Waits((1 - hazards).cumprod(axis=-1), dormant_pays)
+        before, weights = weights, waits.chance_of_paying(chances[made], made, waited)
         if np.abs(weights - before)[waiting > 0].max(initial=0) < 1e-6:
             break
-    return chances, np.concatenate([np.ones((2, 2, 1)), outlasting], axis=-1), weights
-
-
-def _posterior(chance: Floats, for_payment: Floats, for_closure: Floats) -> Floats:
-    either = chance * for_payment + (1 - chance) * for_closure
-    return np.where(either > 0, chance * for_payment / either.clip(1e-300), chance)
+    return chances, waits, weights
 
 
 def _sample(exact: Ints, exact_weights: Floats | float, at_least: Ints, weights: Floats, less: int) -> Sample:
