@@ -131,7 +131,7 @@ def _disentangle(paid: Floats, closed: Floats, waiting: Floats) -> tuple[Floats,
 
     Gives the chance of another payment by payments made, the lengths, and each open wait's chance to pay.
     """
-    made, waited = np.indices(waiting.shape, sparse=True)
+    made, waited = np.arange(len(waiting))[:, None], np.arange(waiting.shape[1])
     spells = (paid + closed + waiting).sum(axis=1).clip(1)
 
     def by_stage(for_payment: Floats, for_closure: Floats) -> Floats:
