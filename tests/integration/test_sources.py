@@ -18,8 +18,10 @@ from polars.testing import assert_frame_equal
 from support import public_file
 
 import runoff
+from runoff.config.load import load_config
 from runoff.demo.portfolio import exposure, portfolio
 from runoff.errors import InputError, SourceUnavailable
+from runoff.ledger.read import read_ledger
 
 PASSWORD = "a p@ssword: 'of' this test"
 SETTINGS = {"models": "selected,chain-ladder,mack,development-copula", "simulations": 50, "workers": 1}
@@ -142,6 +144,13 @@ def test_a_database_gives_claims_payments_and_exposure_apart(claims, on_database
 def test_a_query_that_fails_or_writes_is_refused(claims, on_database, query):
     assert "the query on" in refusal(None, input=on_database(query))
     assert len(read(None, input=on_database("select * from claims")).rows) == len(claims)
+
+
+@pytest.mark.parametrize("kind", ["date", "timestamp", "timestamptz"])
+def test_an_infinite_close_date_and_a_spare_interval_are_harmless(claims, on_database, kind):
+    columns = f"claim_id, accident_date, report_date, date, paid, 'infinity'::{kind} as close_date, interval '1 day'"
+    rows = read_ledger(None, load_config(input=on_database(f"select {columns} from claims"))).rows
+    assert (len(rows), rows["close_date"].count()) == (len(claims), 0)
 
 
 def test_no_rows_is_a_message(on_database):

@@ -51,6 +51,8 @@ def long(developments, header="origin,development,value"):
         WIDE.replace("origin,1,2,3", "Accident Year,12 months,24 months,36 months"),
         WIDE.replace("origin,1,2,3", ",dev1,dev2,dev3"),
         WIDE.replace(",\n", ",NA\n"),
+        WIDE.replace("origin,", "Accident year,Development year,,\n,"),
+        WIDE.replace("origin,", ",Development year,,\n,"),
         "Paid, in thousands\n\n" + WIDE.replace(",", ";") + "Total;700;450;165\n",
         "origin,1,2,3\n" + ROWS.format("2019-01-01", "2020-01-01", "2021-01-01"),
         "origin,1,2,3\n" + ROWS.format("31/12/2019", "31/12/2020", "31/12/2021"),
@@ -126,6 +128,12 @@ def test_an_origin_that_the_file_skips_keeps_its_place(read):
 def test_bad_input_is_refused_with_its_cause(read, text, options, message):
     with pytest.raises(runoff.InputError, match=message):
         read(text, **options)
+
+
+@pytest.mark.parametrize("lost", ["", "#REF!"])
+def test_an_age_that_has_lost_its_header_is_not_dropped(read, lost):
+    with pytest.raises(runoff.InputError, match="is not an age"):
+        read(WIDE.replace("origin,1,", f"origin,{lost},"))
 
 
 def test_after_missing_history_the_first_increment_is_unknown():

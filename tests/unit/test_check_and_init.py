@@ -93,3 +93,14 @@ def test_init_leaves_open_what_the_file_does_not_settle(runoff, tmp_path):
         text = text.replace(f"# {answer}", answer)
     totals = json.loads(runoff("check", "--config", saved(tmp_path, text, "runoff.toml"), "--json")[1])
     assert (totals["as_of"], totals["paid"]) == ("2019-06-05", 1234)
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells", "status", "doubt"),
+    [("date,Type,Amount", "Reserve,5", 2, "added up as paid"), ("As Of,Type,Paid", "A,5", 0, "read as paid to date")],
+)
+def test_init_confirms_no_guess_for_the_user(runoff, tmp_path, headers, cells, status, doubt):
+    saved(tmp_path, f"claim_id,accident_date,report_date,{headers}\n1,2019-01-01,2019-01-02,2019-01-31,{cells}\n")
+    assert runoff("init", "claims.csv")[0] == 0
+    checked, _, errors = runoff("check", "--config", "runoff.toml")
+    assert (checked, doubt in errors) == (status, True)

@@ -28,6 +28,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
+from runoff.booking.curve import read_curve
+from runoff.errors import InputError
+
 CHOICES = {
     "dates": list(DATE_FORMS),
     "numbers": list(NUMBER_FORMS),
@@ -234,3 +237,57 @@ def test_amounts_are_exact_and_rounding_is_counted(tmp_path):
 
 def test_a_totals_row_that_disagrees_is_a_warning(tmp_path):
     assert "gives 5.00 for 'paid'" in read(saved(tmp_path, CLEAN + "TOTAL,,,,,5,,\n")).warnings[0]
+
+
+@pytest.mark.parametrize(
+    "day",
+    [
+        "Tuesday, March 12, 2019",
+        "12-MAR-19 01.02.03.000000 PM",
+        "Mar 12 2019 12:00:00:000AM",
+        "2019-03-12-10.15.00.000000",
+        "20190312101500",
+        "2019-03-12 23:15 EST",
+    ],
+)
+def test_the_timestamps_of_databases_are_days(tmp_path, day):
+    assert read(saved(tmp_path, f"{SHORT}1;{day};{day};{day};5\n")).rows["date"][0] == date(2019, 3, 12)
+
+
+@pytest.mark.parametrize("never", ["0000-00-00", "0", "99999999", "1900-01-01", "0001-01-01", "00/01/1900"])
+def test_a_placeholder_is_a_blank_close_date_but_no_other_date(tmp_path, never):
+    row = "2019-01-01;2019-01-01;2019-01-01;5"
+    text = f"{SHORT.strip()};close_date\n1;{row};{never}\n2;{row};2019-02-01\n"
+    assert read(saved(tmp_path, text)).rows["close_date"].to_list() == [None, date(2019, 2, 1)]
+    assert "row 2: accident_date" in refusal(saved(tmp_path, text.replace("1;2019-01-01", f"1;{never}", 1)))
+
+
+@pytest.mark.parametrize("foot", ["(6 rows)", "6 records", "Generated 2020-01-05"])
+def test_a_query_tools_last_line_is_a_note(tmp_path, clean, foot):
+    assert_frame_equal(read(saved(tmp_path, f"{CLEAN}{foot}\n")).rows, clean)
+
+
+def test_invisible_marks_make_no_new_claim_and_null_is_no_claim(tmp_path):
+    row = ";2019-01-01;2019-01-01;2019-01-01;5\n"
+    joined = f"\ufeff{SHORT}1{row}\ufeff{SHORT}\u200b1{row}"
+    assert read(saved(tmp_path, joined)).rows["claim_id"].to_list() == ["1", "1"]
+    assert "row 3: claim_id is blank" in refusal(saved(tmp_path, f"{SHORT}1{row}NULL{row}"))
+
+
+@pytest.mark.parametrize("text", ["term,Rate (%)\n0.5,0.25\n2,0.4", "tenor,yield\n6M,0.25%\n2Y,0.4%"])
+def test_a_curve_may_state_its_units(tmp_path, text):
+    assert read_curve(str(saved(tmp_path, text))) == ((0.5, 0.0025), (2, 0.004))
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("term,rate\n1,0,025\n2,0,03", "row 2: it has 3 fields"),
+        ("term,rate\n1,0.2%\n2,0.3", "row 3: rate '0.3' has no % sign"),
+        ("term,rate %\n1,0.025\n2,0.03", "percentages or fractions"),
+    ],
+)
+def test_a_curve_in_doubt_is_refused(tmp_path, monkeypatch, text, complaint):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with pytest.raises(InputError, match=complaint):
+        read_curve(str(saved(tmp_path, text)))

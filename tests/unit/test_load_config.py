@@ -83,3 +83,17 @@ def test_overrides_win_key_by_key():
     assert (second.seed, second.models) == (3, ("mack", "bootstrap"))
     assert (second.input.sheet, second.input.decimal_mark) == ("b", ",")
     assert Config.model_validate_json(second.model_dump_json()) == second
+
+
+@pytest.mark.parametrize(
+    ("data", "expected"),
+    [
+        ("seed = 1\n# é".encode("cp1252"), "UTF-8, at line 2"),
+        ("seed =\u00a01".encode(), "plain spaces"),
+        ("grain = “year”".encode(), "plain spaces and quotes"),
+    ],
+)
+def test_what_an_editor_did_to_the_file_is_named(tmp_path, data, expected):
+    (tmp_path / "runoff.toml").write_bytes(data)
+    with pytest.raises(InputError, match=expected):
+        load_config(tmp_path / "runoff.toml")

@@ -118,7 +118,7 @@ def test_an_undated_row_closes_on_its_close_date(tmp_path):
     ledger = read(saved(tmp_path, text))
     assert statuses(ledger, "main", date(2019, 5, 31)) == ["rbnp", "rbnp"]
     assert statuses(ledger, "main", date(2019, 6, 30)) == ["closed", "rbnp"]
-    assert "1 close date in the year 9999 taken as blank" in ledger.tables["sources"]["read_as"].item()
+    assert "1 placeholder close date taken as blank" in ledger.tables["sources"]["read_as"].item()
 
 
 def test_a_claim_table_joins_its_payments_and_its_status_is_dated(tmp_path):
@@ -317,3 +317,36 @@ def test_no_date_builds_a_huge_triangle(tmp_path):
 def test_the_schema_catches_a_damaged_ledger(tmp_path, damage, check):
     with pytest.raises(SchemaError, match=check):
         check_ledger(damage(read(saved(tmp_path, CLEAN)).rows), LEDGER_COLUMNS, 6, PAID, Decimal(0))
+
+
+def transactions(headers, *cells):
+    rows = [f"1,2019-01-01,2019-01-02,2019-01-03,{each}\n" for each in cells]
+    return "".join([f"claim_id,accident_date,report_date,date,{headers}\n", *rows])
+
+
+def test_an_amount_is_not_paid_where_its_type_says_otherwise(tmp_path):
+    text = transactions("Trans Type,Amount", "Reserve,5000", "Payment,100")
+    assert "'Trans Type' has 'Reserve'" in refusal(saved(tmp_path, text))
+    assert read(saved(tmp_path, text), input={"columns": {"paid": "Amount"}}).rows["paid"].sum() == 5100
+    for sound in (text.replace("Reserve", "Cheque"), text.replace("Amount", "Paid")):
+        assert read(saved(tmp_path, sound)).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("texts", "doubt"),
+    [
+        ([transactions("paid,reserve", "0,500", "200,-200", "300,-300")], "may be the change in the reserve"),
+        ([transactions("paid", "-5", "-6")], "most of 'paid' is negative"),
+        ([transactions("paid,ALAE", "5,1"), transactions("paid,Fees", "6,1")], "has a column for expense"),
+        ([transactions("paid", "5").replace("\n1,", "\n001,"), transactions("paid", "6")], "leading zeros"),
+    ],
+)
+def test_a_column_that_may_mean_something_else_is_a_warning(tmp_path, texts, doubt):
+    (warning,) = read([saved(tmp_path, text, f"{number}.csv") for number, text in enumerate(texts)]).warnings
+    assert doubt in warning
+
+
+def test_exposure_under_another_name_for_the_line_is_a_warning(tmp_path):
+    claims = saved(tmp_path, transactions("paid,line", "5,BI", "5,PD"))
+    exposure = saved(tmp_path, "line,origin,exposure\nBI,2019,5\npd,2019,6\n", "exposure.csv")
+    assert "has nothing for 'PD'" in read(claims, exposure=exposure).warnings[0]

@@ -63,11 +63,14 @@ def _read(path: Path) -> dict[str, Any]:
         is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
         values = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except UnicodeError:
-        raise InputError(f"The configuration {path} is not text in UTF-8. Save it in that encoding.") from None
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"The configuration {path} is not text in UTF-8, at line {line}. Save it as UTF-8.") from None
     except (ValueError, RecursionError) as error:
         escapes = "hex value" in str(error) or "'\\'" in str(error)
         hint = " Put a Windows path in single quotes." if escapes else ""
+        if not hint and (pasted := set(text) & set("\u00a0“”‘’")):
+            hint = f" It holds {min(pasted)!r}, as pasted text may. Use plain spaces and quotes."
         raise InputError(f"The configuration {path} is not valid TOML: {error}.{hint}") from None
     if isinstance(values.setdefault("schedule", {}), dict):
         values["schedule"].setdefault("runs", Config().schedule.runs)

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import polars as pl
@@ -14,7 +14,16 @@ from runoff.ledger.table import Table
 from runoff.limits import FIRST_YEAR, LAST_YEAR
 
 ADVICE = 'Set date_order = "day-first" or "month-first" (or "year-first") under [input] in the configuration.'
-TIME = r"(?i)(?:[T_:]|,? +)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? *(?:[ap]\.?m\.?)? *(?:Z|UTC|GMT)?(?:[+-][0-9]{2}(?::?[0-9]{2})?)?$"  # noqa: E501
+# Oracle and Db2 write a time with points, and SQL Server its milliseconds after a colon.
+CLOCK = r"(?:[T_:]|,? +)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,:][0-9]+)?)?"
+POINTED_CLOCK = r"[ -][0-9]{2}\.[0-9]{2}\.[0-9]{2}(?:[.,][0-9]+)?"
+ZONE = r"(?:Z|UTC|GMT|[A-Z]{1,2}[SDE]T)?(?:[+-][0-9]{2}(?::?[0-9]{2})?)?"
+TIME = rf"(?i)(?:{CLOCK}|{POINTED_CLOCK}) *(?:[ap]\.?m\.?)? *{ZONE}$"
+COMPACT_TIME = r"^([0-9]{8})[T ]?(?:[01][0-9]|2[0-3])[0-5][0-9][0-5][0-9]Z?$"
+WEEKDAY = r"(?i)^(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?[,.]? +"
+# What systems write for "no date": zeros, nines, Excel's day 0, and the ends of a database's calendar.
+NO_DATE = r"^(?:[-0/.]+|9{8}|-?infinity|0?0.0?1.1900|0?1.0?0.1900)$"
+NO_DATE_YEARS = [1, 1753, 1899, 1900, 9999]
 FRACTION = r"^(?:([0-9]{5})[.,][0-9]+|([0-9]{6}|[0-9]{8})[.,]0+)$"
 MONTH_NAMES = "january february march april may june july august september october november december"
 MONTHS = {name[:size]: number for number, name in enumerate(MONTH_NAMES.split(), 1) for size in (3, 4, 9)}
@@ -30,7 +39,7 @@ class Dates:
     """`row` and `cause` of the bad cells."""
     form: str
     never: pl.Series
-    """Whether the cell is in the year 9999, which systems write for "not yet". Such a cell is in `problems` too."""
+    """Whether the cell is what systems write for "not yet", as the year 9999 is. Such a cell is in `problems` too."""
     order: str | None = None
     """The `date_order` that was used, where one was needed."""
 
@@ -78,7 +87,8 @@ class _Column:
     def of(cls, table: Table, header: str) -> "_Column":
         cells = table.cells.get_column(header).cast(pl.String)
         distinct = cells.drop_nulls().unique()
-        days = tidy(distinct).str.replace(TIME, "").str.replace(FRACTION, "${1}${2}").str.to_lowercase()
+        days = tidy(distinct).str.replace(WEEKDAY, "").str.replace(TIME, "").str.replace(COMPACT_TIME, "${1}")
+        days = days.str.replace(FRACTION, "${1}${2}").str.to_lowercase()
         days = days.set(days.is_in(NULL_WORDS + UNKNOWN_WORDS + DASHES), None)
         text = cells.replace_strict(distinct, days, default=None, return_dtype=pl.String) if len(distinct) else cells
         seen = pl.DataFrame({"text": text, "row": table.rows}).drop_nulls()
@@ -112,14 +122,15 @@ class _Column:
         form = f"{order} {self.form}" if order else self.form
         complaint = f"is not a date in the column's form ({form})" if form else "is not a date"
         bad = table.blame(header, values.is_null() & self.text.is_not_null(), complaint)
-        return _within_limits(table, header, values, [bad], form, order)
+        read = _within_limits(table, header, values, [bad], form, order)
+        return replace(read, never=read.never | self.text.str.contains(NO_DATE).fill_null(False)) if len(bad) else read
 
 
 def _within_limits(
     table: Table, header: str, values: pl.Series, problems: list[pl.DataFrame], form: str, order: str | None
 ) -> Dates:
     outside = ~values.is_between(date(FIRST_YEAR, 1, 1), date(LAST_YEAR, 12, 31)).fill_null(True)
-    never = values.is_between(date(9999, 1, 1), date(9999, 12, 31)).fill_null(False)
+    never = values.dt.year().is_in(NO_DATE_YEARS).fill_null(False) if outside.any() else outside
     beyond = table.blame(header, outside, f"is outside the years {FIRST_YEAR} to {LAST_YEAR}")
     values = values.set(outside, None) if len(beyond) else values
     return Dates(values, pl.concat([*problems, beyond]), form, never, order)

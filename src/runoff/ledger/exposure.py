@@ -82,6 +82,8 @@ def parse_exposure(table: Table, lines: Sequence[str], config: Config) -> Exposu
             f"{table.name} is not used: its lines are {listed(rows['line'].unique().sort())}, "
             f"and those of the claims are {listed(lines)}."
         )
+    elif (spare := sorted(set(rows["line"]) - set(lines))) and (without := sorted(set(lines) - set(rows["line"]))):
+        warnings.append(f"{table.name} has nothing for {listed(without)}, and no claim is in its {listed(spare)}.")
     currencies = dict(numbers[headers["premium"]].currencies) if "premium" in headers else {}
     return Exposure(rows.sort("line", "origin"), headers, currencies, warnings)
 

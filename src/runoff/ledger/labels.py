@@ -4,6 +4,9 @@ import re
 
 import polars as pl
 
+INVISIBLE = r"[\u200b\u200e\u200f\u2060\ufeff]"
+SQL_NULLS = ["NULL", "null", "Null", "(null)", "<null>", "\\N"]
+
 
 def parse_labels(cells: pl.Series) -> pl.Series:
     """Text without its padding, and null where blank. Leading zeros stay, and a typed 7.0 is `7`."""
@@ -11,8 +14,8 @@ def parse_labels(cells: pl.Series) -> pl.Series:
         cells = cells.fill_nan(None) if cells.dtype.is_float() else cells
         return cells.cast(pl.String).str.replace(r"\.0+$", "")
     text = cells.cast(pl.String)
-    text = text.str.strip_chars().str.normalize("NFC")
-    return text.set((text == "").fill_null(False), None)
+    text = text.str.replace_all(INVISIBLE, "").str.strip_chars().str.normalize("NFC")
+    return text.set(text.is_in(["", *SQL_NULLS]).fill_null(False), None)
 
 
 def run_starts(labels: pl.Series) -> pl.Series:
@@ -24,7 +27,10 @@ def are_simple(cells: pl.Series) -> bool:
     """Whether all are text that needs neither trimming nor a closer look: one quick search, for millions of cells."""
     if cells.dtype != pl.String or cells.has_nulls():
         return False
-    return bool(cells.filter(run_starts(cells)).str.contains(r"^[0-9A-Za-z]([ -*,-~]*[0-9A-Za-z])?$").all())
+    firsts = cells.filter(run_starts(cells))
+    if firsts.filter(firsts.str.len_bytes() == len("NULL")).is_in(SQL_NULLS).any():
+        return False
+    return bool(firsts.str.contains(r"^[0-9A-Za-z]([ -*,-~]*[0-9A-Za-z])?$").all())
 
 
 def origin_label(text: str) -> str | None:

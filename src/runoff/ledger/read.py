@@ -18,6 +18,7 @@ from runoff.ledger.gather import claim_tables, exposure_table
 from runoff.ledger.headers import find_header, plain
 from runoff.ledger.join import join_claims
 from runoff.ledger.ledger import LEDGER_COLUMNS, Ledger
+from runoff.ledger.meaning import check_amounts_are_payments, doubts
 from runoff.ledger.problems import BadData, listed, quoted
 from runoff.ledger.records import Records, parse_records
 from runoff.ledger.status import FIRST_OF_CLAIM, LAST_OF_CLAIM
@@ -41,7 +42,7 @@ def read_ledger(claims: Any, config: Config, exposure: Any = None) -> Ledger:
     ledger_rows = (arrange.as_increments if snapshots else arrange.as_transactions)(rows, covariates)
     check_ledger(ledger_rows, LEDGER_COLUMNS, *_control_totals(tables, rows, set_aside, n_silent, snapshots))
     lines = ledger_rows["line"].rle().struct.field("value").to_list()
-    warnings += [*more, *_totals_or_increments(tables, ledger_rows), *_lookalike_lines(lines)]
+    warnings += [*more, *_totals_or_increments(tables, ledger_rows), *_lookalike_lines(lines), *doubts(tables)]
 
     by_origin = None
     if (table := exposure_table(exposure, config)) is not None:
@@ -75,6 +76,7 @@ def _parse(tables: Sequence[Table], config: Config) -> list[Records]:
     columns = [identify(table, config) for table in tables]
     for table, each in zip(tables, columns, strict=True):
         require(table, each, is_joined(columns))
+        check_amounts_are_payments(table, each, config)
     _check_alike([(table, each) for table, each in zip(tables, columns, strict=True) if each.kind != "claims"])
     _check_alike([(table, each) for table, each in zip(tables, columns, strict=True) if each.kind == "claims"])
     if not any(map(len, tables)):

@@ -62,7 +62,7 @@ def parse_records(table: Table, columns: Columns, settings: InputSettings) -> Re
     if "close_date" in dates and (never := dates["close_date"].never).any():
         sound = ~pl.col("row").is_in(table.rows.filter(never).implode())
         dates["close_date"] = replace(dates["close_date"], problems=dates["close_date"].problems.filter(sound))
-        how.append(f"{counted(int(never.sum()), 'close date')} in the year 9999 taken as blank")
+        how.append(f"{counted(int(never.sum()), 'placeholder close date')} taken as blank")
     problems += [each.problems for each in dates.values()] + [each.problems for each in amounts.values()]
     if "status" in headers:
         values["is_open"], unknown = _statuses(table, headers["status"], settings)
@@ -220,7 +220,8 @@ def _disagreeing_totals(table: Table, columns: Columns, amounts: Mapping[str, Nu
     header = columns.headers[name]
     stated = parse_numbers(table.total, [header], "," if amounts[name].mark == "," else ".")[header].values[0]
     added = amounts[name].values.sum()
-    if stated is None or abs(stated - added) < 1:
+    # An amount that cannot be read explains a difference, and has a message of its own.
+    if stated is None or abs(stated - added) < 1 or len(amounts[name].problems):
         return []
     return [
         f"{table.name}: the totals row gives {stated:,.2f} for {quoted(header)}, but the rows add up to {added:,.2f}. "

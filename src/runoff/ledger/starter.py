@@ -12,6 +12,7 @@ from runoff.errors import InputError
 from runoff.ledger.columns import USED, Columns, identify, missing_from, unused_headers
 from runoff.ledger.dates import parse_dates
 from runoff.ledger.gather import claim_tables
+from runoff.ledger.meaning import check_amounts_are_payments
 from runoff.ledger.numbers import parse_numbers
 from runoff.ledger.problems import BadData, listed
 from runoff.ledger.read import is_joined
@@ -61,7 +62,7 @@ def starter(claims: Sequence[str], folder: Path, config: Config) -> Starter:
         "# set_aside_up_to = 0.01  # go on without bad rows, up to this share; by default one stops the run",
         "",
         "[input.columns]  # runoff's name = your header",
-        *_columns(sources, questions),
+        *_columns(sources, config, questions),
         "",
         '[quality]  # each action is "warn", "stop" or "off"',
         *(
@@ -80,7 +81,22 @@ def _identify(table: Table, config: Config, questions: list[str]) -> Columns:
         return Columns("transactions", {}, {})
 
 
-def _columns(sources: Sequence[Source], questions: list[str]) -> Iterator[str]:
+def _unconfirmed(sources: Sequence[Source], config: Config, questions: list[str]) -> dict[str, str]:
+    """The columns whose meaning is in doubt. To write their headers down would confirm them on the user's behalf."""
+    found = {}
+    for table, columns in sources:
+        if columns.paid_taken_as_total:
+            found["paid_to_date"] = "assumed; uncomment to confirm that it is paid to date"
+        try:
+            check_amounts_are_payments(table, columns, config)
+        except BadData as error:
+            questions += [str(error)] * ("paid" not in found)
+            found["paid"] = "TO SETTLE: uncomment only if every amount is a payment"
+    return found
+
+
+def _columns(sources: Sequence[Source], config: Config, questions: list[str]) -> Iterator[str]:
+    unconfirmed = _unconfirmed(sources, config, questions)
     yield from (_comment(f"TO SETTLE: {question}") for question in questions if "two ways" not in question)
     joined = is_joined([columns for _, columns in sources])
     missing = dict.fromkeys(name for _, each in sources if each.headers for name in missing_from(each, joined))
@@ -92,7 +108,8 @@ def _columns(sources: Sequence[Source], questions: list[str]) -> Iterator[str]:
         if name in missing:
             yield f'# {name} = ""  # TO SETTLE: this column is needed, and was not found'
         elif headers:
-            yield f"{name} = {_toml(headers[0] if len(headers) == 1 else headers)}"
+            setting = f"{name} = {_toml(headers[0] if len(headers) == 1 else headers)}"
+            yield f"# {setting}  # {unconfirmed[name]}" if name in unconfirmed else setting
         else:
             yield f'# {name} = ""  # optional, and not found'
     if "date" in missing:

@@ -24,6 +24,7 @@ from runoff.limits import MAX_FIELD_CHARACTERS
 
 TOTAL = re.compile(r"(?i)\W*(\w+ )?(totals?|sum|summe|gesamt|gesamtsumme|totaal|totale|totaux|somme|suma)\b(?!.?\d+$)")
 DATE_LIKE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}(?![\d,.])")
+NOTE = re.compile(r"(?i)^#|[^\W\d]{2}.* .*[^\W\d]{2}|: |^\(?[\d,.]+ (rows?|records?)\b|^[^\W\d]{4,} \d+[-/.]\w+[-/.]\d")
 FOOT_ROWS = 10
 
 
@@ -145,7 +146,8 @@ def _miscounted(raw: Raw, rows: pl.Series, headers: Sequence[str], short_rows: b
     wrong = pl.col("overflows") | ((count > width) & (count != usual) & (not short_rows))
     if not short_rows:
         wrong |= count < named
-    cause = pl.format("it has {} fields where the header has {}", count, pl.lit(width))
+    fields = pl.when(count == 1).then(pl.lit("field")).otherwise(pl.lit("fields"))
+    cause = pl.format("it has {} {} where the header has {}", count, fields, pl.lit(width))
     hint = pl.when(count > width).then(pl.lit(" (a value that holds the delimiter needs quotes)")).otherwise(pl.lit(""))
     counts = pl.DataFrame({"row": rows, "count": raw.field_counts, "overflows": raw.overflows})
     return counts.filter(wrong).select("row", cause=cause + hint)
@@ -207,11 +209,7 @@ def _without_foot(table: Table) -> Table:
         if not filled or any(DATE_LIKE.match(text) for text in filled):
             break
         row = table.rows[position]
-        is_note = (
-            len(filled) == 1
-            and table.cells.width > 2
-            and re.search(r"^#|[^\W\d]{2}.* .*[^\W\d]{2}|: ", filled[0][:200])
-        )
+        is_note = len(filled) == 1 and table.cells.width > 2 and NOTE.search(filled[0][:200])
         if TOTAL.match(filled[0]) and not is_note and not _stands_above(table, position):
             total = table.only(table.rows == row) if total is None else total
             skipped.append(f"totals in row {row} skipped")

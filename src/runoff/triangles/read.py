@@ -10,8 +10,9 @@ import polars as pl
 
 from runoff.config import Config
 from runoff.errors import InputError
+from runoff.ledger.cells import UNKNOWN_WORDS
 from runoff.ledger.currencies import refuse_mixed
-from runoff.ledger.headers import match_headers, recogniser
+from runoff.ledger.headers import distinct, is_unnamed, match_headers, recogniser
 from runoff.ledger.labels import parse_labels
 from runoff.ledger.numbers import parse_numbers
 from runoff.ledger.problems import counted, listed, no_problems, stop_on_problems
@@ -71,6 +72,7 @@ class _Layout:
 
 def _read(source: Any, measure: str, cumulative: bool, config: Config) -> ReadyMade:
     table = read_table(source, config.input, recogniser(SYNONYMS), frame_name=f"the {measure} data frame")
+    table = _below_banner(table)
     layout = _layout(table, config)
     rows, cells = _cells(table, layout, config)
     origins = read_origins(
@@ -114,6 +116,26 @@ def _read(source: Any, measure: str, cumulative: bool, config: Config) -> ReadyM
     )
 
 
+def _below_banner(table: Table) -> Table:
+    """Where a banner such as "Development year" was taken for the header, the ages are in the row below it."""
+    if len(table) < 2 or any(map(is_development, table.headers)):
+        return table
+    first = [parse_labels(column[:1])[0] for column in table.cells]
+    filled = [cell for cell in first if cell]
+    if first[0] or len(filled) < 2 or not all(map(is_development, filled)) or not any(map(is_unnamed, table.headers)):
+        return table
+    names = dict(
+        zip(table.headers, distinct([new or old for old, new in zip(table.headers, first, strict=True)]), strict=True)
+    )
+    below = table.only(table.rows > table.rows[0])
+    return replace(
+        below,
+        cells=below.cells.rename(names),
+        stored_numbers={names[header]: stored for header, stored in below.stored_numbers.items() if header in names},
+        how=(*table.how, f"ages in row {table.rows[0]}"),
+    )
+
+
 def _layout(table: Table, config: Config) -> _Layout:
     given = {"origin": config.input.columns.origin, "line": config.input.columns.line}
     mapping = {column: [names] if isinstance(names, str) else names for column, names in given.items() if names}
@@ -129,9 +151,16 @@ def _layout(table: Table, config: Config) -> _Layout:
             f"{table.name} is not a triangle. It needs `origin` and then a column for each age, or else `origin`, "
             f"`development` and `value`. Its columns are {listed(table.headers)}."
         )
-    if odd := [header for header in rest if header not in [*ages, columns["origin"]] and header[0].isdigit()]:
+    among_ages = table.headers[table.headers.index(columns["origin"]) : table.headers.index(ages[-1])]
+    spare = [header for header in rest if header not in [*ages, columns["origin"]]]
+    if odd := [header for header in spare if header[0].isdigit() or (header in among_ages and _is_lost(header))]:
         raise InputError(f"{table.name}: the header {listed(odd)} is not an age in lags or months, nor a date.")
     return _Layout({name: header for name, header in columns.items() if name != "value"}, ages)
+
+
+def _is_lost(header: str) -> bool:
+    """Blank, or what a failed formula leaves."""
+    return is_unnamed(header) or header.startswith("#") or header.lower() in [*UNKNOWN_WORDS, "inf", "infinity"]
 
 
 def _cells(table: Table, layout: _Layout, config: Config) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -5,6 +5,7 @@ import os
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -15,12 +16,15 @@ from runoff.ledger.sources.frames import read_frame
 from runoff.ledger.sources.raw import Raw, check_shape
 from runoff.limits import MAX_FILE_BYTES, MAX_ROWS
 
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyRelation
+
 CONNECT_SECONDS = 10
 POSTGRES_NUMBERS = {20, 21, 23, 700, 701, 1700}  # The type numbers of integers, floats and numeric.
 
 
 def read_queries(database: DatabaseSettings, queries: dict[str, str]) -> list[Raw]:
-    """`queries` by the name that messages give them. They run in one transaction, and so see the same data."""
+    """`queries` by the name that messages give them. They all see the data as it was at one moment."""
     queries = {name: query.strip().rstrip("; \t\r\n") for name, query in queries.items()}
     return _from_duckdb(database.duckdb, queries) if database.duckdb else _from_postgres(database, queries)
 
@@ -53,11 +57,21 @@ def _from_duckdb(file: str, queries: dict[str, str]) -> list[Raw]:
                 statements = connection.extract_statements(query)
                 if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
                     raise InputError(f"{name} must be one SELECT.")
-                rows = connection.sql(query).limit(MAX_ROWS + 1).pl()
+                rows = _without_intervals(connection.sql(query).limit(MAX_ROWS + 1)).pl()
             except (duckdb.Error, pl.exceptions.PolarsError) as error:
                 raise BadData(f"{name} failed: {error}", f"{name} failed.") from None
             raws.append(read_frame(name, rows, "DuckDB"))
     return raws
+
+
+def _without_intervals(rows: "DuckDBPyRelation") -> "DuckDBPyRelation":
+    """Polars cannot hold DuckDB's intervals, and one in a spare column must not fail the query."""
+    is_interval = ["INTERVAL" in str(kind) for kind in rows.types]
+    if not any(is_interval):
+        return rows
+    names = [name.replace('"', '""') for name in rows.columns]
+    casts = ["::varchar" * each for each in is_interval]
+    return rows.project(", ".join(f'#{n + 1}{casts[n]} as "{name}"' for n, name in enumerate(names)))
 
 
 def _from_postgres(database: DatabaseSettings, queries: dict[str, str]) -> list[Raw]:

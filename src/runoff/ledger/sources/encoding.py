@@ -34,7 +34,8 @@ def decode(name: str, data: bytes, stated: str | None) -> Text:
     else:
         assumed = encoding is None and not _is_mostly_utf8(data)
         encoding = encoding or ("cp1252" if assumed else "utf-8")
-        data = _recode(name, data, encoding)
+        # Files that were joined end to end keep their marks.
+        data = _recode(name, data, encoding).replace(b"\n" + codecs.BOM_UTF8, b"\n")
     if b"\r" in data and re.search(rb"\r(?!\n)", data):
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     # Old Windows programs end a file with Ctrl-Z.

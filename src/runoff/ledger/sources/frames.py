@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+from datetime import date
 from typing import Any
 
 import polars as pl
@@ -12,6 +13,7 @@ from runoff.ledger.sources.raw import Raw, check_shape
 from runoff.limits import FREELY_PACKED_BYTES, MAX_FILE_BYTES
 
 PARQUET = b"PAR1"
+TICKS_IN_A_DAY = {"ms": 86_400_000, "us": 86_400_000_000}
 
 
 def is_frame(source: Any) -> bool:
@@ -77,12 +79,23 @@ def _from_pandas(column: Any) -> pl.Series:
 def _simple(column: pl.Series) -> pl.Series:
     """As text, a number or a date."""
     kind = column.dtype
-    if kind.is_numeric() or kind in (pl.String, pl.Date):
+    if kind.is_numeric() or kind == pl.String:
         return column
-    if kind == pl.Datetime:
-        return column.dt.date()
+    if kind == pl.Date:
+        return _on_the_calendar(column, 1)
+    if isinstance(kind, pl.Datetime):
+        # Nanoseconds cannot count beyond it.
+        bounded = column if kind.time_unit == "ns" else _on_the_calendar(column, TICKS_IN_A_DAY[kind.time_unit])
+        return bounded.dt.date()
     try:
         return column.cast(pl.String)
     except pl.exceptions.PolarsError:
         # Harmless in a spare column, and refused by every parser in a wanted one.
         return pl.Series([None if blank else f"\0{kind}" for blank in column.is_null()], dtype=pl.String)
+
+
+def _on_the_calendar(column: pl.Series, ticks_in_a_day: int) -> pl.Series:
+    """A database's `infinity` as the year 9999, and `-infinity` as the year 1. Polars panics at printing either."""
+    first, last = ((day - date(1970, 1, 1)).days * ticks_in_a_day for day in (date(1, 1, 2), date(9999, 12, 31)))
+    ticks = column.to_physical()
+    return column if ticks.is_between(first, last).all() else ticks.clip(first, last).cast(column.dtype)
