@@ -9,15 +9,14 @@ for runoff that is `runoff triangle`, which also writes its tables, report and w
 
 import argparse
 import json
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+
+from benchmarks.timing import RUNOFF, run
 
 RUNOFF_IN_PROCESS = """
 import json, sys, time, polars, runoff
@@ -60,13 +59,14 @@ def measure(size: int = 40, simulations: int = 10_000) -> dict[str, Side]:
         file, python = str(write_triangle(Path(scratch, "triangle.csv"), size)), sys.executable
         flags = ["--cumulative", "--models", "bootstrap", "--simulations", str(simulations), "--out", f"{scratch}/out"]
         commands = {
-            "runoff": [python, "-m", "runoff.cli.main", "triangle", file, *flags],
+            "runoff": [*RUNOFF, "triangle", file, *flags],
             "chainladder": [python, "-c", CHAINLADDER + "print(run(int(sys.argv[2])))", file, str(simulations)],
         }
         sides = {}
         for name, script in {"runoff": RUNOFF_IN_PROCESS, "chainladder": CHAINLADDER}.items():
-            seconds, mean, std, _ = json.loads(_run([python, "-c", script + TIMED, file, str(simulations)])[0])
-            sides[name] = Side(seconds, *_run(commands[name])[1:], mean, std)
+            seconds, mean, std, _ = json.loads(run([python, "-c", script + TIMED, file, str(simulations)]).printed)
+            command = run(commands[name])
+            sides[name] = Side(seconds, command.seconds, command.peak_bytes, mean, std)
         return sides
 
 
@@ -81,20 +81,6 @@ def write_triangle(path: Path, size: int) -> Path:
     ]
     path.write_text("\n".join(["origin,development,value", *rows, ""]))
     return path
-
-
-def _run(command: list[str]) -> tuple[str, float, int]:
-    """What it printed, its seconds, and its peak memory in bytes."""
-    start = time.perf_counter()
-    with tempfile.TemporaryFile("w+") as errors:
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, text=True) as process:
-            assert process.stdout
-            printed = process.stdout.read()
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            errors.seek(0)
-            raise RuntimeError(f"A benchmark process ended with status {status}: {errors.read()[-2000:]}")
-    return printed, time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def main() -> None:

@@ -182,6 +182,11 @@ def test_the_calendar_model_reserves_for_an_origin_that_has_paid_nothing_yet():
     assert 70 < reserves(fit("calendar-chain-ladder", rows))[-1] < 130
 
 
+@pytest.mark.parametrize("rows", [[[0, 17], [2]], [[0, 10, 10], [0, 10], [2]], [[0.01, 0.01, 17], [1, 1], [2]]])
+def test_the_calendar_model_stays_in_proportion_where_development_starts_from_nothing(rows):
+    assert 5 < reserves(fit("calendar-chain-ladder", rows)).sum() < 100
+
+
 def test_the_calendar_models_draws_centre_on_its_mean():
     fitted = fit("calendar-chain-ladder", sample("genins"))
     assert totals(fitted, 10_000).mean() == approx(reserves(fitted).sum(), rel=0.03)

@@ -31,17 +31,25 @@ class Config(Section):
     claims: tuple[str, ...] = ()
     """Files, folders or globs, for runs that name none on the command line."""
     exposure: str | None = None
+    """The file of exposure and premium by line and origin."""
     models: tuple[str, ...] = Field(default=("selected", "chain-ladder", "mack"), min_length=1)
+    """The models to run, or `all`."""
     grain: Literal["year", "quarter", "month"] = "year"
+    """The length of origins and development periods."""
     year_end: int = Field(default=12, ge=1, le=12)
+    """The last month of the fiscal year."""
     simulations: int = Field(default=10_000, ge=2, le=MAX_SIMULATIONS)
+    """The number of scenarios."""
     seed: int = Field(default=0, ge=0)
+    """The seed of the simulation."""
     workers: int | None = Field(default=None, ge=1)
     """Threads for the simulation; all cores by default. Results do not depend on it."""
     sigma: Literal["mack", "log-linear"] = "mack"
+    """How Mack's variance is found at ages with fewer than two ratios."""
     horizon: int | None = Field(default=None, ge=1)
     """Years that a backtest scores; all that the data allows by default."""
     allow_stale: bool = False
+    """Accepts a valuation date in a month later than the last activity in the data."""
     unpaid_open_months: int = Field(default=36, ge=1)
     """Without a status, how long after its report a claim with no payment and no case reserve stays open."""
     covariates: tuple[str, ...] = ()

@@ -49,6 +49,7 @@ def fit_credible(
     volume = volume * _growth(history, volume, growth)
     latest = np.maximum(history.latest, 0.0)
     scale = float(np.nan_to_num(np.abs(history.cumulative)).max())
+    least_ballast = scale * max(0.1 * _unmeasured(pattern) ** 2, 1e-12)
     credible = _shares(history, pattern, weights, np.full(grid.n_origins, scale), 0.01 * scale)
     for _ in range(ROUNDS):
         due = credible.due[history.known_age]
@@ -58,7 +59,7 @@ def fit_credible(
         dispersion = _dispersion(pattern, credible)
         misses = ((latest - prior * due) ** 2 - dispersion * prior * due).sum()
         spread_squared = spread**2 + max(float(ratio(misses, ((prior * due) ** 2).sum())), 0.0)
-        credible = _shares(history, pattern, weights, prior, max(dispersion / spread_squared, 1e-12 * scale))
+        credible = _shares(history, pattern, weights, prior, max(dispersion / spread_squared, least_ballast))
     return credible
 
 
@@ -101,6 +102,12 @@ def _shares(history: History, pattern: Pattern, weights: Floats, prior: Floats, 
         # However large the refunds, an origin's size must not be read from a share near zero.
         result.due[step + 1] = max(result.due[step] + result.shares[step], 0.1 * result.due.max())
     return result
+
+
+def _unmeasured(pattern: Pattern) -> float:
+    """The share of development that grew from nothing or has no twin at its age: a perfect fit there proves nothing."""
+    amounts = np.abs(pattern.after - pattern.before)
+    return float(ratio(amounts.sum(where=(pattern.before <= 0) | (pattern.used.sum(axis=0) == 1)), amounts.sum()))
 
 
 def _dispersion(pattern: Pattern, credible: Credible) -> float:
