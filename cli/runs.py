@@ -15,7 +15,7 @@ def replay(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Repeat a past run and say whether every figure agrees."""
-    from runoff.runs.replay import replay
+    from runoff.replay import replay
 
     found = replay(folder, out, overwrite, workers)
     for name, (then, now) in found.versions.items():

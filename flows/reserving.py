@@ -10,12 +10,12 @@ from typing import Any
 from prefect import flow
 from prefect.runtime import deployment
 
+from runoff.booking.valuation import Valuation
 from runoff.config.load import load_config
 from runoff.dates import valuation_date, valuation_dates
 from runoff.flows.valuation import Run, started, value
 from runoff.ledger.ledger import Ledger
 from runoff.results.results import Results
-from runoff.results.valuation import Valuation
 from runoff.runs.destination import check_destination
 from runoff.runs.stored import Previous, read_previous, record_of
 from runoff.tasks import stages

@@ -5,13 +5,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 
+from runoff.booking.valuation import Valuation
 from runoff.config import Config
 from runoff.errors import InputError
 from runoff.ledger.classify import lines_at
 from runoff.ledger.ledger import Ledger
 from runoff.models.interface import LineData, Margins
 from runoff.models.registry import model_names
-from runoff.results.valuation import Valuation
 from runoff.runs.checkpoints import Checkpoints, content_of
 from runoff.simulation.forecast import Forecast, Skipped
 from runoff.simulation.run import Job

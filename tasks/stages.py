@@ -11,6 +11,7 @@ from prefect import get_run_logger
 
 from runoff import stages
 from runoff.booking.settings import check_early
+from runoff.booking.valuation import Valuation
 from runoff.config import Config
 from runoff.ledger import classify as classifying
 from runoff.ledger.book import Book
@@ -18,7 +19,6 @@ from runoff.ledger.ledger import Ledger
 from runoff.models.interface import Fit, LineData, Margins
 from runoff.quality.judge import enforce, judge
 from runoff.results.results import Results
-from runoff.results.valuation import Valuation
 from runoff.runs.checkpoints import Checkpoints
 from runoff.runs.folder import Record, write_run
 from runoff.runs.movement import with_movement

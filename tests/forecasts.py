@@ -5,12 +5,12 @@ from datetime import date
 
 import numpy as np
 
+from runoff.booking.valuation import Valuation
 from runoff.config.load import load_config
 from runoff.grid import Grid
 from runoff.models.interface import Fit, LineData, Scenarios
 from runoff.results.results import Results
 from runoff.results.tables import tabulate
-from runoff.results.valuation import Valuation
 from runoff.simulation.run import Job, simulate
 from runoff.triangles.triangle import Triangle
 

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from runoff.api import backtest, reserve
+    from runoff.chainladder_package import from_chainladder, to_chainladder
     from runoff.config import Config
     from runoff.errors import InputError
     from runoff.results.results import Results
     from runoff.runs.stored import open_run
     from runoff.triangle_api import triangle
-    from runoff.triangles.convert import from_chainladder, to_chainladder
 
 __all__ = [
     "Config",
@@ -25,7 +25,11 @@ __all__ = [
 ]
 
 _HOMES = {"Config": "config", "InputError": "errors", "Results": "results.results", "open_run": "runs.stored"}
-_HOMES |= {"triangle": "triangle_api", "from_chainladder": "triangles.convert", "to_chainladder": "triangles.convert"}
+_HOMES |= {
+    "triangle": "triangle_api",
+    "from_chainladder": "chainladder_package",
+    "to_chainladder": "chainladder_package",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -9,6 +9,7 @@ import polars as pl
 
 from runoff import stages
 from runoff.booking.settings import check_early
+from runoff.booking.valuation import Valuation
 from runoff.config import Config
 from runoff.config.load import load_config
 from runoff.dates import Day, valuation_date, valuation_dates
@@ -19,7 +20,6 @@ from runoff.ledger.sources.frames import is_frame
 from runoff.models.registry import model_names
 from runoff.quality.judge import enforce, judge
 from runoff.results.results import Results
-from runoff.results.valuation import Valuation
 from runoff.runs.movement import with_movement
 from runoff.runs.stored import Previous, read_previous
 from runoff.runs.threads import one_blas_thread

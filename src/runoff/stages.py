@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
+from runoff.booking.valuation import Valuation
 from runoff.config import Config
 from runoff.errors import Unsuitable
 from runoff.ledger.book import Book
@@ -13,7 +14,6 @@ from runoff.models.registry import fitter
 from runoff.quality.judge import quality_warnings
 from runoff.results.results import Results
 from runoff.results.tables import tabulate
-from runoff.results.valuation import Valuation
 from runoff.scoring.diagonals import score
 from runoff.scoring.outcome import realised, scored_periods
 from runoff.scoring.ranking import over_dates

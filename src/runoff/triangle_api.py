@@ -8,6 +8,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from runoff import stages
+from runoff.booking.valuation import Valuation
+from runoff.chainladder_package import from_chainladder, is_chainladder
 from runoff.config import Config
 from runoff.config.load import load_config
 from runoff.errors import InputError
@@ -18,11 +20,9 @@ from runoff.models.interface import LineData
 from runoff.models.registry import TRIANGLE_MODELS, model_names
 from runoff.results.results import Results
 from runoff.results.tables import tabulate
-from runoff.results.valuation import Valuation
 from runoff.scoring.diagonals import score
 from runoff.scoring.held_out import held_out
 from runoff.scoring.ranking import over_dates
-from runoff.triangles.convert import from_chainladder, is_chainladder
 from runoff.triangles.exposure import by_origin
 from runoff.triangles.read import read_triangles
 from runoff.triangles.ready_made import ReadyMade, valuation_month

@@ -35,9 +35,9 @@ from prefect.states import Running
 import runoff
 from runoff.errors import InputError, RunFailed, SourceUnavailable
 from runoff.flows import monthly, reserving
+from runoff.replay import replay
 from runoff.runs.history import history
 from runoff.runs.home import home
-from runoff.runs.replay import replay
 from runoff.tasks.failure import Stopped
 from runoff.tasks.watch import mark_killed_runs
 

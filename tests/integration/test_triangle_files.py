@@ -14,7 +14,7 @@ from support import public_file
 import runoff
 from runoff.config import Config
 from runoff.demo import paper
-from runoff.runs.replay import replay
+from runoff.replay import replay
 from runoff.triangle_api import read_input
 from runoff.triangles.ready_made import valuation_month
 

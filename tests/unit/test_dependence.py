@@ -8,11 +8,11 @@ from pytest import approx
 from scipy import stats
 
 from runoff.booking.dependence import copula_ranks, correlations
+from runoff.booking.valuation import Valuation
 from runoff.config.booking import DependenceSettings
 from runoff.config.load import load_config
 from runoff.errors import InputError
 from runoff.models.interface import Exact, Fit
-from runoff.results.valuation import Valuation
 from runoff.simulation.run import Job, simulate
 
 N = 20_000

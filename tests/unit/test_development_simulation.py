@@ -17,7 +17,7 @@ from runoff.models.development_copula.model import first_stage, second_stage
 from runoff.models.development_copula.simulator import Model, Simulator
 from runoff.models.development_copula.sizes import Sizes
 from runoff.models.development_copula.timing import AT_ONCE, Timing, Waits
-from runoff.simulation.treaty import Layers
+from runoff.models.treaty import Layers
 from runoff.stats.counting import CountingLaw
 from runoff.stats.elliptical import EllipticalCopula
 from runoff.stats.margins import Margin

@@ -19,12 +19,12 @@ from runoff import stages
 from runoff.config.load import load_config
 from runoff.errors import InputError, RunFailed
 from runoff.ledger.read import read_ledger
+from runoff.replay import replay
 from runoff.runs.checkpoints import Checkpoints, content_of
 from runoff.runs.fingerprint import file_hash, versions
 from runoff.runs.folder import write_run
 from runoff.runs.history import history
 from runoff.runs.months import month_end_before
-from runoff.runs.replay import replay
 from runoff.runs.stored import open_run, record_of
 
 AS_OF = date(2012, 12, 31)

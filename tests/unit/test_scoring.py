@@ -8,13 +8,13 @@ from claim_files import claims, loss_runs
 from scipy.stats import norm
 
 from runoff import stages
+from runoff.booking.valuation import Valuation
 from runoff.config.load import load_config
 from runoff.demo.portfolio import portfolio
 from runoff.errors import InputError
 from runoff.ledger.classify import classify, lines_at
 from runoff.ledger.read import read_ledger
 from runoff.models.interface import Exact, Fit, Scenarios
-from runoff.results.valuation import Valuation
 from runoff.scoring.ranking import over_dates
 from runoff.scoring.scores import crps, percentile
 from runoff.simulation.run import Job, simulate

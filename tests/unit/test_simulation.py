@@ -9,11 +9,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from runoff.config.booking import Treaty
 from runoff.grid import Grid
 from runoff.models.interface import Exact, Fit, Scenarios
+from runoff.models.treaty import layers
 from runoff.simulation import run
 from runoff.simulation.forecast import Draws
 from runoff.simulation.run import Job, draw_batch, gather, simulate
 from runoff.simulation.total import total
-from runoff.simulation.treaty import layers
 
 GRID = Grid.spanning(date(2009, 1, 1), date(2011, 12, 31))
 MEANS = np.arange(1.0, 19.0).reshape(2, 3, 3)
@@ -105,7 +105,8 @@ def test_a_method_with_no_range_has_means_alone():
 
 def test_a_variant_uses_the_same_random_numbers():
     forecast = simulate(job(variants={("prices", "doubled"): Exponential(2 * MEANS)}))
-    assert_allclose(forecast.variants["prices", "doubled"], 2 * forecast.paid["all"].totals[: run.VARIANT_SCENARIOS])
+    totals = forecast.paid["all"].totals
+    assert_allclose(forecast.variants["prices", "doubled"], 2 * totals[: len(totals) // 5])
 
 
 def test_progress_rises_to_one():

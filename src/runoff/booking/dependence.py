@@ -7,12 +7,12 @@ from itertools import combinations
 import numpy as np
 
 from runoff.arrays import Floats, Ints
+from runoff.booking.frames import spread
 from runoff.booking.rows import Row
 from runoff.config import Config
 from runoff.config.booking import DependenceSettings
 from runoff.errors import InputError
 from runoff.models.interface import LineData
-from runoff.results.frames import spread
 from runoff.simulation.forecast import Forecast
 from runoff.simulation.run import generator
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from runoff.arrays import Floats
+from runoff.booking.frames import spread, with_total
 from runoff.booking.rows import Row, by_origin
 from runoff.config.booking import DiscountSettings
 from runoff.errors import InputError
 from runoff.grid import Grid
-from runoff.results.frames import spread, with_total
 from runoff.simulation.forecast import Draws, Forecast
 from runoff.simulation.total import ALL
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from runoff.arrays import Floats
 from runoff.booking.discounting import Discounting
+from runoff.booking.frames import spread, with_total
 from runoff.booking.rows import Row, by_origin
 from runoff.models.interface import LineData
-from runoff.results.frames import spread, with_total
 from runoff.simulation.forecast import Draws, Forecast
 from runoff.simulation.total import ALL
 

@@ -8,14 +8,14 @@ import polars as pl
 from runoff.booking.dependence import correlation_rows, diversification, independent_ranks
 from runoff.booking.discounting import Discounting, discount_factors, discounted
 from runoff.booking.expenses import expenses, with_expenses
+from runoff.booking.frames import table
 from runoff.booking.reinsurance import reinsurance, with_cessions
 from runoff.booking.risk import distribution, risk_adjustment, risk_measures
 from runoff.booking.rows import Row
 from runoff.booking.sensitivities import sensitivities
 from runoff.booking.settings import check_names
+from runoff.booking.valuation import Valuation
 from runoff.config import Config
-from runoff.results.frames import table
-from runoff.results.valuation import Valuation
 from runoff.schemas.results import TABLES
 from runoff.simulation.forecast import Forecast
 from runoff.simulation.total import ALL, total

@@ -8,6 +8,7 @@ import polars as pl
 
 from runoff.arrays import Floats, Ints
 from runoff.booking.blend import Blend, Member, padded
+from runoff.booking.frames import with_total
 from runoff.booking.settings import check_models
 from runoff.config import Config
 from runoff.config.booking import DEFAULT, Judgement
@@ -15,7 +16,6 @@ from runoff.errors import InputError, Unsuitable
 from runoff.models import selected
 from runoff.models.interface import CLAIM_COMPONENTS, Draw, Exact, Fit, LineData, Margins
 from runoff.models.registry import TRIANGLE_MODELS, completed, fitter
-from runoff.results.frames import with_total
 from runoff.simulation.forecast import Forecast
 from runoff.simulation.run import Job, simulate
 from runoff.simulation.total import ALL

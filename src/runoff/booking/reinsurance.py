@@ -7,11 +7,11 @@ import numpy as np
 
 from runoff.arrays import Floats
 from runoff.booking.discounting import Discounting
+from runoff.booking.frames import spread, with_total
 from runoff.booking.rows import Row, by_origin
 from runoff.config.booking import Treaty
-from runoff.results.frames import spread, with_total
+from runoff.models.treaty import layers
 from runoff.simulation.forecast import Draws, Forecast
-from runoff.simulation.treaty import layers
 
 
 def with_cessions(forecast: Forecast, treaties: Sequence[Treaty]) -> Forecast:

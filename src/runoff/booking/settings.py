@@ -1,6 +1,6 @@
-"""Whether the booking settings fit the data."""
+"""Whether the settings fit the data."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from difflib import get_close_matches
 
@@ -13,14 +13,14 @@ from runoff.grid import GRAIN_MONTHS, Grid
 from runoff.ledger.classify import lines_at
 from runoff.ledger.ledger import Ledger
 from runoff.models.registry import CLAIM_MODELS, TRIANGLE_MODELS
+from runoff.models.treaty import layers
 from runoff.simulation.forecast import Forecast
 from runoff.simulation.total import ALL
-from runoff.simulation.treaty import layers
 
 
 def check_early(ledger: Ledger, as_of: date, config: Config) -> None:
     """`check_names` before anything is simulated, on the most origins that each line could have."""
-    if config.treaty or config.judgement or config.dependence.lines:
+    if config.treaty or config.judgement or any(_lines_named(config).values()):
         first = dict(ledger.rows.group_by("line").agg(pl.col("accident_date").min()).iter_rows())
         months, lines = GRAIN_MONTHS[config.grain], lines_at(ledger, as_of)
         check_names({line: Grid.spanning(first[line], as_of, months, config.year_end) for line in lines}, config)
@@ -55,8 +55,9 @@ def check_names(grids: Mapping[str, Grid], config: Config) -> None:
                     raise InputError(f"{where} is for the same line and origin as an earlier entry. Keep one.")
                 decided.add((entry.line, entry.origin))
     check_models(name for entry in config.judgement for name in entry.chosen)
-    for line in config.dependence.lines:
-        _check_line("dependence.lines", line, list(grids))
+    for key, lines in _lines_named(config).items():
+        for line in lines:
+            _check_line(key, line, list(grids))
 
 
 def unmet(forecasts: Sequence[Forecast], config: Config) -> Iterator[str]:
@@ -73,6 +74,16 @@ def unmet(forecasts: Sequence[Forecast], config: Config) -> Iterator[str]:
                 f"{booked[0].model} on {line}: there is no reserve net of the treaty, which applies to each claim, "
                 "because this model does not simulate every claim of the line."
             )
+
+
+def _lines_named(config: Config) -> dict[str, Collection[str]]:
+    cap = config.development_copula.cap
+    return {
+        "dependence.lines": config.dependence.lines,
+        "triangle.lines": config.triangle.lines,
+        "conditional_copula.lines": config.conditional_copula.lines,
+        "development_copula.cap": cap if isinstance(cap, dict) else (),
+    }
 
 
 def _check_line(where: str, line: str | None, lines: list[str]) -> None:

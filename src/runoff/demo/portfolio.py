@@ -41,7 +41,10 @@ def portfolio(n_claims: int = 100_000, seed: int = 0) -> pl.DataFrame:
         accident_date=dates(claims["accident"].to_numpy(), FIRST_YEAR),
         report_date=dates(claims["report"].to_numpy(), FIRST_YEAR),
     )
-    return transactions(described, history, FIRST_YEAR, until=YEARS)
+    rows = transactions(described, history, FIRST_YEAR, until=YEARS)
+    # A second review on one day that keeps the reserve leaves no row.
+    repeated = pl.all_horizontal(pl.all() == pl.all().shift(1)).fill_null(False)
+    return rows.filter(~repeated)
 
 
 def exposure(n_claims: int = 100_000) -> pl.DataFrame:

@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 from runoff.booking.figures import booking_tables
+from runoff.booking.frames import LEVELS, spread, table, with_total
+from runoff.booking.valuation import Valuation
 from runoff.config import Config
 from runoff.models.interface import LineData
-from runoff.results.frames import LEVELS, spread, table, with_total
-from runoff.results.valuation import Valuation
 from runoff.simulation.forecast import Draws, Forecast
 from runoff.simulation.total import ALL
 

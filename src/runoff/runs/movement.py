@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from runoff.booking.frames import table
+from runoff.booking.valuation import Valuation
 from runoff.grid import GRAIN_MONTHS, month_number, month_of
 from runoff.ledger.book import Book
-from runoff.results.frames import table
 from runoff.results.results import Results
-from runoff.results.valuation import Valuation
 from runoff.runs.stored import Previous
 from runoff.simulation.forecast import Forecast
 from runoff.simulation.total import ALL

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from runoff.arrays import Floats
+from runoff.booking.frames import spread, table, with_total
+from runoff.booking.valuation import Valuation
 from runoff.models.interface import LineData
-from runoff.results.frames import spread, table, with_total
-from runoff.results.valuation import Valuation
 from runoff.scoring.outcome import Outcome
 from runoff.scoring.scores import crps, percentile
 from runoff.simulation.forecast import Draws, Forecast

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from runoff.results.frames import table
+from runoff.booking.frames import table
 from runoff.simulation.total import ALL
 
 NOMINAL_COVERAGE = 0.9

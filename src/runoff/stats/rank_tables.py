@@ -44,7 +44,8 @@ class Tail:
 
 def value_cells(values: Floats) -> Ints:
     """Values below zero count as zero. They should be scaled so that the typical one is some hundreds."""
-    return np.minimum(((np.maximum(values, 0.0) + 1.0).view(np.int64) - BITS_OF_ONE) >> CELL_SHIFT, VALUE_CELLS - 1)
+    bits = (np.maximum(values, 0.0) + 1.0).view(np.int64)
+    return np.asarray(np.minimum((bits - BITS_OF_ONE) >> CELL_SHIFT, VALUE_CELLS - 1))
 
 
 def score_cells(scores: Floats) -> Ints:

@@ -50,11 +50,11 @@ def calibrate(history: History, states: States, groups: Groups, laws: kernel.Law
     simulated = np.maximum(np.einsum("sgch,ch->ghs", by_cohort, weights), 1e-9)
     actual, squares = _actual(history, states, groups, cohorts, weights)
 
-    shared, level = np.ones(actual.shape[1:]), np.ones(2)
+    shared = np.ones(actual.shape[1:])
+    level: Floats = np.ones(2)
     for distance in range(n):
-        level = shared[distance] = _credible(
-            *(sums[:, distance].sum(axis=0) for sums in (actual, simulated, squares)), level
-        )
+        paid, walked, squared = (sums[:, distance].sum(axis=0) for sums in (actual, simulated, squares))
+        level = shared[distance] = _credible(paid, walked, squared, level)
     corrections = np.clip(_credible(actual, simulated, squares, shared), 0.2, 3)
 
     case_reserves = np.bincount(cohort, cohorts.case_reserve, n_cohorts).reshape(groups.count, n + 1)

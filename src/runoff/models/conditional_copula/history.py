@@ -78,7 +78,7 @@ class History:
     def reporting_lag(self) -> Ints:
         """By claim: steps from its accident to its entry."""
         claims, months = self.claims, self.step_months
-        return np.maximum(claims.entry_month // months - claims.accident_month // months, 0)
+        return (claims.entry_month // months - claims.accident_month // months).clip(0)
 
     def years(self, n_future: int) -> Floats:
         """The middle of each past step and of `n_future` more, in years from the valuation date."""
@@ -145,7 +145,8 @@ def _typical_month(month: Ints, size: Floats, starts: Ints, ends: Ints) -> Ints:
     cumulative = np.cumsum(size)
     before = cumulative[starts] - size[starts]
     share = (0.5 + np.arange(len(starts)) * (np.sqrt(5) - 1) / 2) % 1
-    return month[np.clip(np.searchsorted(cumulative, before + share * (cumulative[ends] - before)), starts, ends)]
+    chosen = np.searchsorted(cumulative, before + share * (cumulative[ends] - before))
+    return np.asarray(month[np.clip(chosen, starts, ends)])
 
 
 def _step_months(book: Book) -> int:

@@ -2,6 +2,7 @@
 
 # Numba inlines the functions defined in the loop, and they are called only in the pass that defines them.
 # ruff: noqa: B023
+# mypy: allow-untyped-decorators
 
 import math
 from typing import Any, NamedTuple
@@ -119,7 +120,7 @@ def _uniform(state: Any) -> tuple[Any, float]:
 
 @njit(inline="always")
 def _value_cell(value: float) -> np.uint64:
-    bits = np.float64(max(value, 0.0) + 1.0).view(np.int64)
+    bits: Any = np.float64(max(value, 0.0) + 1.0).view(np.int64)
     return np.uint64(min((bits - BITS_OF_ONE) >> CELL_SHIFT, VALUE_CELLS - 1))
 
 

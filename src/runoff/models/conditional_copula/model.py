@@ -22,7 +22,7 @@ from runoff.models.conditional_copula.states import States, restate
 from runoff.models.conditional_copula.tail import fading
 from runoff.models.conditional_copula.unreported import fit_unreported
 from runoff.models.interface import CLAIM_COMPONENTS, Fit, LineData, Margins
-from runoff.simulation.treaty import layers
+from runoff.models.treaty import layers
 from runoff.stats.rank_tables import SCORES
 from runoff.stats.ridge import in_opposite_pairs
 

@@ -47,7 +47,7 @@ def expected_payments(
         np.arange(n_slots), n_slots, step_of_month, nothing, nothing, paid, unwanted, unwanted, nothing
     )
     kernel.walk(laws, starts, sources, futures, ledgers)
-    return np.abs(paid.mean(axis=0)).reshape(2, n_slots, -1)[..., :n_steps]
+    return np.asarray(np.abs(paid.mean(axis=0))).reshape(2, n_slots, -1)[..., :n_steps]
 
 
 def importance(states: States, rows: Ints) -> Floats:

@@ -8,7 +8,7 @@ from runoff.arrays import Floats, Ints
 from runoff.grid import Grid
 from runoff.models.conditional_copula import kernel
 from runoff.models.interface import CLAIM_COMPONENTS, Draw, Scenarios
-from runoff.simulation.treaty import Layers
+from runoff.models.treaty import Layers
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ def fit(data: LineData, config: Config) -> Fit:
     by_lag = np.divide(costs.paid, costs.settled, out=np.zeros_like(costs.paid), where=costs.settled > 0)
     draw = SinglePayments.of(unreported, costs, _scatter(costs, by_lag), costs.settled[None], by_lag[None])
     reported = unreported.by_month()
-    paid = np.zeros((len(reported), len(draw.prices)))
+    paid: Floats = np.zeros((len(reported), len(draw.prices)))
     for lag, amount in enumerate(costs.paid):
         paid[:, lag : lag + unreported.n_months] += amount * reported
     paid, counts = (into_periods(each, data.grid, draw.n_periods) for each in (paid * draw.prices, reported))

@@ -15,7 +15,7 @@ from runoff.models.development_copula.simulator import COMPONENTS, Model, Simula
 from runoff.models.development_copula.sizes import Sizes, fit_sizes
 from runoff.models.development_copula.timing import Timing, fit_timing
 from runoff.models.interface import Exact, Fit, LineData, Margins
-from runoff.simulation.treaty import Layers, layers
+from runoff.models.treaty import Layers, layers
 
 CAP_MULTIPLES = (0.5, 1, 2, 10)
 

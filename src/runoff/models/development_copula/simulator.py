@@ -12,7 +12,7 @@ from runoff.models.development_copula.history import Histories
 from runoff.models.development_copula.sizes import Sizes
 from runoff.models.development_copula.timing import Timing
 from runoff.models.interface import Scenarios
-from runoff.simulation.treaty import Layers
+from runoff.models.treaty import Layers
 from runoff.stats.margins import EXTREME_SCORE
 
 COMPONENTS = ("ibnr", "rbnp", "rbns")
@@ -51,6 +51,7 @@ class Simulator:
         made = histories.made[rows]
         calendar, calendar_rows = _calendar(model.timing, made, -1 - histories.last_event[rows], n_periods)
         copula, shown = model.dependence.copula, model.dependence.open_claims[order]
+        shape: tuple[Floats, float, float]
         if isinstance(copula, FrankPair):
             shape, location, distance = (np.eye(2), np.inf, copula.theta or 1e-6), shown, np.zeros(len(rows))
         else:

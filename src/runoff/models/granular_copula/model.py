@@ -18,7 +18,7 @@ from runoff.models.reporting.kernels import Arrivals, Cover, Sizes, pay_reported
 from runoff.models.reporting.reports import Reports
 from runoff.models.reporting.stage import Reporting
 from runoff.models.reporting.unreported import Totals, into_periods, unit_mean_error
-from runoff.simulation.treaty import layers
+from runoff.models.treaty import layers
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,7 @@ def _shares(history: History, pattern: Pattern, weights: Floats, prior: Floats, 
     """Each step's share needs the shares before it, so they are filled in by age."""
     result = Credible(np.zeros(len(pattern.factors)), np.zeros(history.grid.n_ages), prior, ballast)
     first = history.cumulative[:, 0]
-    result.due[0] = max(float(ratio(np.nansum(first), prior[~np.isnan(first)].sum())), 0.0)
+    result.due[0] = max(float(ratio(float(np.nansum(first)), prior[~np.isnan(first)].sum())), 0.0)
     for step, (before, after, weight) in enumerate(zip(pattern.before.T, pattern.after.T, weights.T, strict=True)):
         if pattern.chosen[step]:
             result.shares[step] = result.due[step] * (pattern.factors[step] - 1)

@@ -98,7 +98,7 @@ class Gumbel(Archimedean):
 
     def _log_inverse(self, log_s: Floats, order: int) -> Floats:
         a = 1 / self.theta
-        x = np.exp(a * log_s)
+        x: Floats = np.exp(a * log_s)
         if order == 0:
             return -x
         polynomial = ([1.0], [1.0, 1 - a], [1.0, 3 * (1 - a), (1 - a) * (2 - a)])[order - 1]
@@ -226,7 +226,7 @@ class Nelsen427(Archimedean):
         return -2 * (1 - self.theta) * (1 - self.singular_mass) / self.theta
 
     def _log_generator(self, u: Floats) -> Floats:
-        return np.log(-np.log1p(-self.theta * (1 - u)))
+        return np.asarray(np.log(-np.log1p(-self.theta * (1 - u))))
 
     def _log_slope(self, u: Floats) -> Floats:
         return np.asarray(np.log(self.theta) - np.log1p(-self.theta * (1 - u)))
