@@ -51,17 +51,24 @@ class Simulator:
         made = histories.made[rows]
         calendar, calendar_rows = _calendar(model.timing, made, -1 - histories.last_event[rows], n_periods)
         copula, shown = model.dependence.copula, model.dependence.open_claims[order]
-        shape: tuple[Floats, float, float]
         if isinstance(copula, FrankPair):
-            shape, location, distance = (np.eye(2), np.inf, copula.theta or 1e-6), shown, np.zeros(len(rows))
+            cholesky: Floats = np.eye(2)
+            degrees, frank, location, distance = np.inf, copula.theta or 1e-6, shown, np.zeros(len(rows))
         else:
             fixed = copula.innovations(shown)
-            shape = (copula.cholesky, copula.degrees, 0.0)
+            cholesky, degrees, frank = copula.cholesky, copula.degrees, 0.0
             location, distance = np.einsum("ck,jk->cj", fixed, copula.cholesky), (fixed**2).sum(axis=1)
         layers = model.layers or Layers(np.full(n_origins, np.inf), np.full(n_origins, np.inf))
         sizes = model.sizes
         amounts = kernel.Amounts(
-            _margin_tables(sizes, copula), *shape, sizes.tail_factor, sizes.cap, layers.retention, layers.limit
+            _margin_tables(sizes, copula),
+            cholesky,
+            degrees,
+            frank,
+            sizes.tail_factor,
+            sizes.cap,
+            layers.retention,
+            layers.limit,
         )
         component = np.where(histories.is_rbnp[rows], kernel.RBNP, kernel.RBNS)
         past = (histories.paid[rows], np.ascontiguousarray(location), distance)
