@@ -3,8 +3,11 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
+from support import public_file
 from triangle_support import NA, canadian, factors, fit, line_of, reserves, sample, totals
 
+from benchmarks.schedule_p import cases
 from runoff.errors import Unsuitable
 
 SMALL = [[100, 150, 165, 170], [200, 320, 336], [100, 120], [300]]
@@ -33,6 +36,24 @@ def test_the_digit_lost_from_the_papers_table_4_shows_in_macks_error():
     rows = canadian("AB")
     rows[2][3:] -= 70 - 7
     assert fit("mack", rows).exact.errors["std"][-1] == approx(186.4, abs=0.05)
+
+
+def test_mack_with_a_lognormal_ultimate_gives_the_reference_percentiles_on_schedule_p():
+    places = []
+    for case in cases():
+        fitted = fit("mack", case.data)
+        mean = case.ultimate - case.outcome + reserves(fitted).sum()
+        variance = np.log1p((fitted.exact.errors["std"][-1] / mean) ** 2)
+        places.append(stats.norm.cdf(np.log(case.ultimate / mean), -variance / 2, np.sqrt(variance)))
+    inside, above = np.mean(np.abs(np.array(places) - 0.5) <= 0.45), np.mean(np.array(places) > 0.995)
+    assert (inside, above) == approx((0.71, 0.09), abs=0.005)
+    assert stats.kstest(places, "uniform").statistic == approx(0.141, abs=0.0005)
+
+
+def test_the_factors_of_table_4_of_zaroudi_et_al():
+    counts = np.genfromtxt(public_file("triangles/iranian_motor_counts.csv"), delimiter=",")[1:, 1:]
+    fitted = fit("chain-ladder", [row[~np.isnan(row)] for row in counts])
+    assert factors(fitted)[:-1] == approx([1.21794, 1.02632, 1.00591, 1.00205, 1.00068, 1.00031], abs=5e-6)
 
 
 def test_one_year_error_of_merz_and_wuthrich_2008():

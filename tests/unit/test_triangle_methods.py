@@ -101,6 +101,11 @@ def test_a_glm_keeps_an_empty_origin_and_age_in_place():
     assert fit("glm-poisson", rows).exact.paid == approx(fit("chain-ladder", rows).exact.paid)
 
 
+def test_a_glm_says_so_where_a_hole_hides_a_whole_age():
+    rows = [[100, 160, 170, NA, 190], [90, 150, 165, 175], [120, 170, 190], [80, 130], [110]]
+    assert fit("glm-poisson", rows).warnings == ("No increment is known at 60 months, so nothing is projected there.",)
+
+
 def test_the_bootstrap_has_the_error_of_the_poisson_glm():
     fitted = fit("bootstrap", sample("genins"))
     draws = totals(fitted, 10_000)

@@ -37,6 +37,9 @@ def glm(history: History, power: float | None) -> Projection:
     """The variance is the scale times the mean to `power`, which is estimated where it is None."""
     pattern = fit_pattern(history)
     values, seen = _increments(history, pattern.used)
+    warnings = ["A GLM has no factors to choose, so those given are unused."] if pattern.chosen.any() else []
+    if (blind := np.asarray(~seen.any(axis=0) & history.future.any(axis=0))).any():
+        warnings.append(f"No increment is known at {history.name_ages(blind)}, so nothing is projected there.")
     # An origin or age in which nothing was paid has a mean of zero, which no logarithm reaches. It is set aside.
     origins, ages = np.asarray(values.any(axis=1)), np.asarray(values.any(axis=0))
     _require_support(history, values, seen & np.outer(origins, ages), power)
@@ -63,7 +66,7 @@ def glm(history: History, power: float | None) -> Projection:
         {"std": process + parameter, "process_std": process, "parameter_std": parameter},
         {"summary": pl.DataFrame([summary]), "parameters": pl.DataFrame(levels)},
         notes=(f"The variance power is estimated at {power:.2f}.",) if how == "estimated" else (),
-        warnings=("A GLM has no factors to choose, so those given are unused.",) if pattern.chosen.any() else (),
+        warnings=tuple(warnings),
     )
     return with_tail(projection, history, pattern.tail)
 
