@@ -21,6 +21,7 @@ from runoff.errors import InputError, RunFailed
 from runoff.ledger.read import read_ledger
 from runoff.replay import replay
 from runoff.runs.checkpoints import Checkpoints, content_of
+from runoff.runs.destination import publishing
 from runoff.runs.fingerprint import file_hash, versions
 from runoff.runs.folder import write_run
 from runoff.runs.history import history
@@ -99,6 +100,24 @@ def test_a_full_disk_is_named_and_leaves_things_as_they_were(write, tmp_path, mo
     with pytest.raises(RunFailed, match="The disk is full"):
         write(tmp_path / "out", overwrite=True)
     assert {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")} == before
+
+
+def test_runs_from_two_machines_to_one_folder_do_not_mix(write, tmp_path, monkeypatch):
+    out = tmp_path / "runs" / "out"
+    with pytest.raises(InputError, match="already holds files"), publishing(out, overwrite=False) as draft:
+        (draft / "reserves.csv").write_text("the slower run")
+        monkeypatch.setenv("RUNOFF_HOME", str(tmp_path / "another home"))
+        write(out)
+        assert (draft / "reserves.csv").read_text() == "the slower run"
+    assert list(out.parent.iterdir()) == [out]
+    assert len(open_run(out)["reserves"])
+
+
+def test_a_draft_that_another_machine_abandoned_is_removed(write, tmp_path):
+    (old := tmp_path / ".out [1].runoff-unfinished-elsewhere").mkdir()
+    os.utime(old, (0, 0))
+    write(tmp_path / "out [1]")
+    assert not old.exists()
 
 
 def test_a_replay_names_each_version_and_each_table_that_differs(write, tmp_path):

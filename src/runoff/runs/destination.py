@@ -1,17 +1,22 @@
 """Putting a run's files in place: whole or not at all, for their owner alone, and with no harm to other files."""
 
 import errno
+import glob
 import os
 import shutil
+import socket
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from runoff.errors import InputError, RunFailed
-from runoff.runs.home import lock
+from runoff.runs.fingerprint import digest
+from runoff.runs.home import home, lock
 from runoff.runs.manifest import MANIFEST, read_manifest
 
 UNFINISHED = ".runoff-unfinished"
+ABANDONED_SECONDS = 24 * 3600
 
 
 def check_destination(out: Path, overwrite: bool) -> None:
@@ -32,14 +37,12 @@ def publishing(out: Path, overwrite: bool, keep: Iterable[Path] = ()) -> Iterato
     with explaining_full_disk(out), lock(out):
         check_destination(out, overwrite)
         # A folder that exists may be a mount point or someone's working directory, so it is filled and not replaced.
-        in_place = out.exists()
-        draft = out / UNFINISHED if in_place else out.with_name(f".{out.name}{UNFINISHED}")
-        shutil.rmtree(draft, ignore_errors=True)  # left by a run that was killed
-        draft.mkdir(mode=0o700, parents=True)
+        draft = _new_draft(out / UNFINISHED if out.exists() else out.with_name(f".{out.name}{UNFINISHED}"))
         try:
             yield draft
             _seal(draft)
-            if in_place:
+            check_destination(out, overwrite)  # a run on another machine may have finished meanwhile
+            if out.exists():
                 _move_in(draft, out, {path.resolve() for path in keep})
             else:
                 draft.rename(out)
@@ -65,8 +68,19 @@ def files_under(folder: Path) -> list[str]:
     return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
 
 
+def _new_draft(stem: Path) -> Path:
+    """Locks reach only the runs that share a machine and a home, so each such group has a draft name of its own."""
+    draft = stem.with_name(f"{stem.name}-{digest(socket.gethostname(), home())[:8]}")
+    for left in stem.parent.glob(f"{glob.escape(stem.name)}-*"):  # by a run that was killed
+        with suppress(OSError):
+            if left == draft or left.stat().st_mtime < time.time() - ABANDONED_SECONDS:
+                shutil.rmtree(left)
+    draft.mkdir(mode=0o700, parents=True)
+    return draft
+
+
 def _holds_files(folder: Path) -> bool:
-    return any(path.name != UNFINISHED for path in folder.iterdir())
+    return any(not path.name.startswith(UNFINISHED) for path in folder.iterdir())
 
 
 def _seal(draft: Path) -> None:
