@@ -70,7 +70,7 @@ def backfill(
     with reporting_to_prefect():
         from runoff.flows import monthly
 
-        folders = monthly.backfill(str(config), str(days[0]), str(days[-1]), dask)
+        folders = monthly.backfill(str(config.absolute()), str(days[0]), str(days[-1]), dask)
     for folder in folders:
         print_run(Path(folder))
 
@@ -82,9 +82,7 @@ def require_authentication(host: str) -> None:
         is_loopback = ip_address(host).is_loopback
     except ValueError:
         is_loopback = host == "localhost"
-    if secret := os.environ.get("PREFECT_SERVER_API_AUTH_STRING"):
-        os.environ["PREFECT_API_AUTH_STRING"] = secret
-    elif not is_loopback:
+    if not (is_loopback or os.environ.get("PREFECT_SERVER_API_AUTH_STRING")):
         raise InputError(
             f"Serving on {host} would let anyone on the network run code here. "
             "Set PREFECT_SERVER_API_AUTH_STRING to user:password, and the server will ask for it."

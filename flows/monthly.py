@@ -1,10 +1,10 @@
 """The unattended flows: one month on a schedule, a range of past months, and the watch over killed runs."""
 
-from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
+from uuid import UUID
 
 from prefect import flow, get_client, get_run_logger
 from prefect.client.schemas.objects import FlowRun, State
@@ -13,9 +13,9 @@ from prefect.runtime import deployment, flow_run
 from runoff.config.load import load_config
 from runoff.config.schedule import ScheduleSettings
 from runoff.dates import valuation_date
-from runoff.errors import InputError
 from runoff.flows.reserving import reserved
 from runoff.flows.valuation import Run, started
+from runoff.ledger.ledger import Ledger
 from runoff.quality.judge import quality_warnings
 from runoff.results.results import Results
 from runoff.runs.home import lock
@@ -23,25 +23,28 @@ from runoff.runs.months import latest_before, month_end_before, month_ends, repe
 from runoff.runs.movement import breaches
 from runoff.runs.stored import read_previous, record_of
 from runoff.tasks import stages
-from runoff.tasks.watch import mark_killed_runs, notify, watched
+from runoff.tasks.watch import MONTHLY, mark_killed_runs, notify, notify_failure, watched
 
 
 def _notify_failure(flow: object, flow_run: FlowRun, state: State[Any]) -> None:
-    with suppress(InputError):  # a configuration that cannot be read names no one to tell
-        block = load_config(flow_run.parameters["config"]).schedule.notify
-        notify(block, f"runoff: {flow_run.name} failed", (state.message or "").split("Stopped: ")[-1])
+    notify_failure(flow_run.id, (state.message or "").split("Stopped: ")[-1])
 
 
-@flow(name="runoff-monthly", persist_result=False, on_failure=[_notify_failure], on_crashed=[_notify_failure])
+@flow(name=MONTHLY, persist_result=False, on_failure=[_notify_failure], on_crashed=[_notify_failure])
 def monthly(config: str, as_of: str | None = None, dask: str | None = None) -> str:
     """Reserves the month end before the scheduled time, or `as_of`, and explains the change from the run before."""
-    with watched(), started(load_config(config), dask) as run:
-        day = valuation_date(as_of) if as_of else _scheduled_month(run.config.schedule)
+    with watched():
+        settings = load_config(config)
+        schedule, runs = settings.schedule, Path(settings.schedule.runs)
+        day = valuation_date(as_of) if as_of else _scheduled_month(schedule)
         with get_client(sync_client=True) as client:
             client.update_flow_run(flow_run.id, name=f"monthly-{day}")
-        runs = Path(run.config.schedule.runs)
-        with lock(runs):  # each month starts from the one before, so they take turns
-            return str(_month(run, runs, day, patient=as_of is None))
+        with started(settings, dask) as run:
+            ingest = stages.ingest.retrying(0 if as_of else schedule.retries, schedule.retry_delay_seconds)
+            ledger = ingest(settings, [day], run.checkpoints)
+            # Each month starts from the one before, so they take turns. Hours of waiting for data are not a turn.
+            with lock(runs):
+                return str(_month(run, runs, ledger, day))
 
 
 @flow(name="runoff-backfill", flow_run_name="backfill-{first}-to-{last}", persist_result=False)
@@ -67,10 +70,7 @@ def _scheduled_month(settings: ScheduleSettings) -> date:
     return month_end_before(flow_run.scheduled_start_time, next(filter(None, zones), settings.timezone))
 
 
-def _month(run: Run, runs: Path, day: date, patient: bool) -> Path:
-    schedule = run.config.schedule
-    ingest = stages.ingest.retrying(schedule.retries if patient else 0, schedule.retry_delay_seconds)
-    ledger = ingest(run.config, [day], run.checkpoints)
+def _month(run: Run, runs: Path, ledger: Ledger, day: date) -> Path:
     before = latest_before(runs, day)
     previous = read_previous(before, day) if before else None
     record = record_of("reserve", [day], ledger, previous)
@@ -80,7 +80,7 @@ def _month(run: Run, runs: Path, day: date, patient: bool) -> Path:
         return finished
     results, out = reserved(run, ledger, day, previous), unused_folder(runs, str(day))
     stages.report(results, out, record, False)
-    _notify_breaches(results, schedule)
+    _notify_breaches(results, run.config.schedule)
     return out
 
 
@@ -91,4 +91,5 @@ def _notify_breaches(results: Results, schedule: ScheduleSettings) -> None:
     for sentence in found:
         get_run_logger().warning(sentence)
     if found:
-        notify(schedule.notify, f"runoff: the run at {results.as_of} needs attention", "\n".join(found))
+        subject = f"runoff: the run at {results.as_of} needs attention"
+        notify(UUID(flow_run.id), schedule.notify, subject, "\n".join(found))

@@ -7,6 +7,7 @@ import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from filelock import FileLock, Timeout
 
@@ -93,10 +94,13 @@ def prefect_home() -> Path:
 
 
 def report_to(address: str) -> None:
+    """For a server that runoff started. It takes its password from the same environment as this process."""
     os.environ["PREFECT_API_URL"] = f"{address}/api"
+    if secret := os.environ.get("PREFECT_SERVER_API_AUTH_STRING"):
+        os.environ["PREFECT_API_AUTH_STRING"] = secret
     for name in ("NO_PROXY", "no_proxy"):  # a company's proxy cannot reach this machine's loopback
         others = os.environ.get(name) or os.environ.get(name.swapcase())
-        os.environ[name] = ",".join(filter(None, [others, LOOPBACK]))
+        os.environ[name] = ",".join(filter(None, [others, urlsplit(address).hostname]))
 
 
 @contextmanager

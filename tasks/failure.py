@@ -32,7 +32,8 @@ def claim_free(doing: str) -> Iterator[None]:
         raise
     except (InputError, RunFailed, OSError) as error:
         kind = next((kind for kind in (SourceUnavailable, InputError) if isinstance(error, kind)), RunFailed)
-        raise Stopped(getattr(error, "summary", None) or str(error), kind, error) from None
+        # A message of several lines gives one finding on each.
+        raise Stopped(getattr(error, "summary", None) or str(error).partition("\n")[0], kind, error) from None
     except Exception as error:
         if type(error).__module__ == "prefect.exceptions":
             raise  # Prefect steers a run with these

@@ -8,19 +8,24 @@ from typing import cast
 from uuid import UUID
 
 from filelock import FileLock, Timeout
-from prefect import get_client, get_run_logger
+from prefect import get_client
 from prefect.blocks.abstract import NotificationBlock
 from prefect.blocks.core import Block
 from prefect.client.orchestration import SyncPrefectClient
-from prefect.client.schemas.filters import FlowFilter, FlowRunFilter
+from prefect.client.schemas.filters import FlowFilter, FlowRunFilter, TaskRunFilter
 from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.responses import SetStateStatus
+from prefect.logging.loggers import flow_run_logger
 from prefect.runtime import deployment, flow_run
 from prefect.states import Crashed
 
+from runoff.config.load import load_config
+from runoff.errors import InputError
 from runoff.runs.home import home
 from runoff.tasks.failure import Stopped, claim_free
 
-FLOW_NAMES = [f"runoff-{name}" for name in ("reserve", "backtest", "monthly", "backfill")]
+MONTHLY = "runoff-monthly"
+OURS = FlowFilter.model_validate({"name": {"any_": [MONTHLY, "runoff-reserve", "runoff-backtest", "runoff-backfill"]}})
 KILLED = "Its process was killed. Run it again, and it resumes from its finished stages."
 SILENCE = timedelta(minutes=10)
 """A running flow sends Prefect a heartbeat every three minutes."""
@@ -51,19 +56,28 @@ def watched() -> Iterator[None]:
 def mark_killed_runs(silence: timedelta = SILENCE) -> list[UUID]:
     """A killed process cannot report its own end. On this machine its lock tells at once; elsewhere, its silence."""
     with get_client(sync_client=True) as client:
-        running = client.read_flow_runs(
-            flow_filter=FlowFilter.model_validate({"name": {"any_": FLOW_NAMES}}),
-            flow_run_filter=FlowRunFilter.model_validate({"state": {"type": {"any_": ["RUNNING"]}}}),
-        )
-        killed = [run.id for run in running if _is_dead(client, run, silence)]
-        for run_id in killed:
-            client.set_flow_run_state(run_id, Crashed(message=KILLED))
-            for path in home("running").glob(f"{run_id}*"):
+        running = client.read_flow_runs(flow_filter=OURS, flow_run_filter=FlowRunFilter.model_validate(_in("RUNNING")))
+        killed = [run for run in running if _is_dead(client, run, silence)]
+        for run in killed:
+            status = client.set_flow_run_state(run.id, Crashed(message=KILLED)).status
+            for path in home("running").glob(f"{run.id}*"):
                 path.unlink(missing_ok=True)
-    return killed
+            # A flow's hooks run in its own process or its worker's, so a state set from here calls none.
+            if status is SetStateStatus.ACCEPT and client.read_flow(run.flow_id).name == MONTHLY:
+                notify_failure(run.id, KILLED)
+        _crash_abandoned_stages(client)
+    return [run.id for run in killed]
 
 
-def notify(block_name: str | None, subject: str, body: str) -> None:
+def notify_failure(run_id: UUID, reason: str) -> None:
+    """Tells whoever the monthly run's configuration names."""
+    with get_client(sync_client=True) as client:
+        run = client.read_flow_run(run_id)  # a hook's own copy is from before the run was named for its month
+    with suppress(InputError):  # a configuration that cannot be read names no one to tell
+        notify(run_id, load_config(run.parameters.get("config")).schedule.notify, f"runoff: {run.name} failed", reason)
+
+
+def notify(run_id: UUID, block_name: str | None, subject: str, body: str) -> None:
     """A notification that cannot be sent is logged, and does not fail the run."""
     if block_name is None:
         return
@@ -71,7 +85,22 @@ def notify(block_name: str | None, subject: str, body: str) -> None:
         cast(NotificationBlock, Block.load(block_name)).notify(body, subject)  # type: ignore[unused-coroutine]
     except Exception as error:
         # Its message may hold the webhook's secret address.
-        get_run_logger().error(f"The notification through {block_name} was not sent: {type(error).__name__}.")
+        log = flow_run_logger(flow_run_id=run_id)  # the watch has no run of its own under `runoff serve`
+        log.error(f"The notification through {block_name} was not sent: {type(error).__name__}.")
+
+
+def _in(*states: str) -> dict[str, object]:
+    return {"state": {"type": {"any_": states}}}
+
+
+def _crash_abandoned_stages(client: SyncPrefectClient) -> None:
+    """Prefect leaves the tasks of a dead flow as they were, whether it was marked here or by its worker."""
+    for task in client.read_task_runs(
+        flow_filter=OURS,
+        flow_run_filter=FlowRunFilter.model_validate(_in("CRASHED", "CANCELLED")),
+        task_run_filter=TaskRunFilter.model_validate(_in("PENDING", "RUNNING", "SCHEDULED")),
+    ):
+        client.set_task_run_state(task.id, Crashed(message="Its run ended before it did."), force=True)
 
 
 def _is_dead(client: SyncPrefectClient, run: FlowRun, silence: timedelta) -> bool:

@@ -37,10 +37,11 @@ def test_privacy_is_set_before_prefect_is_imported(tmp_path):
 
 def test_two_first_runs_at_once_need_no_set_up_and_leave_no_server(tmp_path):
     env, claims = without_server(tmp_path / "home"), claims_file(tmp_path)
+    for_serve = {"PREFECT_SERVER_API_AUTH_STRING": "me:secret"}  # left in the shell, it locks a temporary server too
     command = [*RUNOFF, "reserve", claims, "--as-of", "2012-12-31", *QUICK, "--out"]
     with (
         background([*command, tmp_path / "a"], tmp_path / "a.log", env=env) as first,
-        background([*command, tmp_path / "b"], tmp_path / "b.log", env=env) as second,
+        background([*command, tmp_path / "b"], tmp_path / "b.log", env=env | for_serve) as second,
     ):
         servers = [*eventually(first.children), *eventually(second.children)]
         assert [first.wait(), second.wait()] == [0, 0]

@@ -37,9 +37,10 @@ from runoff.errors import InputError, RunFailed, SourceUnavailable
 from runoff.flows import monthly, reserving
 from runoff.replay import replay
 from runoff.runs.history import history
-from runoff.runs.home import home
+from runoff.runs.home import home, lock
+from runoff.tasks import stages
 from runoff.tasks.failure import Stopped
-from runoff.tasks.watch import mark_killed_runs
+from runoff.tasks.watch import KILLED, mark_killed_runs
 
 AS_OF = "2012-12-31"
 SETTINGS = {"models": ["development-copula", "mack"], "simulations": 400, "seed": 3}
@@ -63,6 +64,14 @@ def undisturbed(server, settings, tmp_path_factory):
     return tables(out), latest_run(server)["id"]
 
 
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """The report, the workbook and the chart are half of a small run's time, and no result table comes from them."""
+    monkeypatch.setattr("runoff.report.html.write_report", lambda results, path: path.write_text("report"))
+    monkeypatch.setattr("runoff.report.workbook.write_workbook", lambda results, path: path.write_text("workbook"))
+    monkeypatch.setattr("runoff.tasks.artifacts.chart_png", lambda *_: None)
+
+
 def as_bytes(results):
     return {f"{name}.csv": table.write_csv().encode() for name, table in results.items()}
 
@@ -81,9 +90,9 @@ def test_the_backtest_flow_agrees_with_the_api_and_replays(server, tmp_path):
 
 def test_prefect_shows_each_stage_and_its_amounts_and_no_claim(server, undisturbed):
     run_id, subject = undisturbed[1], f"development-copula on AB at {AS_OF}"
-    stages = ["ingest", "check quality", f"classify: AB at {AS_OF}", f"build triangles: AB at {AS_OF}"]
-    stages += [f"fit: {subject}", f"fit copulas: {subject}", f"simulate: {subject}", "tabulate", "report"]
-    assert set(stages) <= set(finished_tasks(server, run_id))
+    names = ["ingest", "check quality", f"classify: AB at {AS_OF}", f"build triangles: AB at {AS_OF}"]
+    names += [f"fit: {subject}", f"fit copulas: {subject}", f"simulate: {subject}", "tabulate", "report"]
+    assert set(names) <= set(finished_tasks(server, run_id))
     shown, rows = everything_shown(server, run_id), small_portfolio()
     assert f"{len(rows):,} rows, {rows['paid'].sum():,.2f} paid" in shown
     assert not [claim for claim in rows["claim_id"].unique() if claim in shown]
@@ -105,15 +114,36 @@ def test_a_defect_reaches_prefect_without_its_message(server, settings, tmp_path
     assert not (tmp_path / "out").exists()
 
 
-KILLED_RUN = """
+KILLED_RUNS = """
 import json, os, signal, sys
 from importlib import import_module
 from runoff.flows import reserving
+import great_expectations, runoff.models.development_copula.model
 
-module, function, out, settings = sys.argv[1:]
-setattr(import_module(module), function, lambda *arguments, **keywords: os.kill(os.getpid(), signal.SIGKILL))
-reserving.reserve("2012-12-31", out, settings=json.loads(settings))
+for request in sys.stdin:
+    module, function, out, settings = json.loads(request)
+    if not (child := os.fork()):
+        os.dup2(2, 1)
+        signal.alarm(300)
+        setattr(import_module(module), function, lambda *arguments, **keywords: os.kill(os.getpid(), signal.SIGKILL))
+        reserving.reserve("2012-12-31", out, settings=settings)
+        os._exit(0)
+    print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
 """
+
+
+@pytest.fixture(scope="module")
+def run_until_killed(server):
+    """Gives the exit status. The runs are forked from one process, since imports would be most of each one's time."""
+    command = [sys.executable, "-c", KILLED_RUNS]
+    env = os.environ | {"no_proxy": "*"}  # macOS aborts a forked process that asks it for the proxy
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=env) as parent:
+
+        def status(*request):
+            print(json.dumps(request), file=parent.stdin, flush=True)
+            return int(parent.stdout.readline())
+
+        yield status
 
 
 @pytest.mark.parametrize(
@@ -131,11 +161,10 @@ reserving.reserve("2012-12-31", out, settings=json.loads(settings))
     ],
 )
 def test_a_run_killed_in_a_stage_resumes_to_the_same_bytes(
-    server, settings, undisturbed, tmp_path, module, function, forecasts_resumed
+    server, settings, undisturbed, run_until_killed, no_pictures, tmp_path, module, function, forecasts_resumed
 ):
     out, kept = tmp_path / "out", set(home("checkpoints").iterdir())
-    killed = subprocess.run([sys.executable, "-c", KILLED_RUN, module, function, out, json.dumps(settings)])
-    assert killed.returncode == -signal.SIGKILL
+    assert run_until_killed(module, function, str(out), settings) == -signal.SIGKILL
     assert not out.exists()
     left_running = latest_run(server)
     assert left_running["state_type"] == "RUNNING"
@@ -153,12 +182,16 @@ def test_a_run_killed_in_a_stage_resumes_to_the_same_bytes(
     )
 
 
-def test_a_run_on_a_lost_machine_is_crashed_once_it_falls_silent(server):
+def test_a_run_on_a_lost_machine_is_crashed_with_its_stages_and_notifies(server, notifications, tmp_path):
     with get_client(sync_client=True) as client:
-        lost = client.create_flow_run(reserving.reserve, state=Running()).id
+        parameters = {"config": config_file(tmp_path, PATIENT)}
+        lost = client.create_flow_run(monthly.monthly, "monthly-lost", parameters, state=Running()).id
+        stage = client.create_task_run(stages.ingest.task, lost, "0", state=Running()).id
         assert lost not in mark_killed_runs()
         eventually(lambda: lost in mark_killed_runs(silence=timedelta(seconds=1)))
         assert client.read_flow_run(lost).state.is_crashed()
+        assert client.read_task_run(stage).state.is_crashed()
+    assert notifications == [{"subject": "runoff: monthly-lost failed", "body": KILLED}]
 
 
 def test_two_workers_give_the_same_bytes_whatever_threads_the_libraries_have(undisturbed, settings, tmp_path):
@@ -186,7 +219,7 @@ run.draw_batch = draw_batch
 """
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_bytes(server, undisturbed, settings, tmp_path):
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_bytes(server, undisturbed, settings, no_pictures, tmp_path):
     pytest.importorskip("prefect_dask")
     (tmp_path / "dies.py").write_text(DIES_ONCE_WHILE_DRAWING)
     found = tmp_path / "scheduler.json"
@@ -210,7 +243,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_bytes(server, undistu
         assert tables(tmp_path / "backtest") == as_bytes(runoff.backtest(settings["claims"], days, **SETTINGS | chosen))
 
 
-def test_twelve_backfilled_months_reconcile_from_each_to_the_next(server, tmp_path):
+def test_twelve_backfilled_months_reconcile_from_each_to_the_next(server, no_pictures, tmp_path):
     claims = claims_file(tmp_path)
     folders = list(map(Path, monthly.backfill(config_file(tmp_path), "2012-02-29", "2013-01-31")))
     assert len(folders) == 12
@@ -286,7 +319,18 @@ def test_a_stale_extract_is_retried_and_then_fails(server, notifications, tmp_pa
     run_id = latest_run(server)["id"]
     finished_tasks(server, run_id, "ingest")
     assert task_runs(server, run_id)[0]["run_count"] == 3
-    assert len(notifications) == 1
+    (sent,) = notifications
+    assert sent["subject"] == f"runoff: {latest_run(server)['name']} failed" and "monthly-" in sent["subject"]
+
+
+def test_a_quality_check_that_stops_the_run_gives_prefect_one_line(server, tmp_path):
+    pl.concat([small_portfolio(), small_portfolio().head(5)]).write_csv(tmp_path / "extract.csv")
+    config = config_file(tmp_path, settings='[quality.duplicates]\naction = "stop"')
+    with pytest.raises(Stopped) as raised:
+        monthly.monthly(config, AS_OF)
+    message = latest_run(server)["state"]["message"]
+    assert "The duplicates check failed on AB" in message and "\n" not in message
+    assert "Mend the data" in str(raised.value.in_full())
 
 
 def test_a_late_extract_is_awaited_and_a_large_change_notifies(server, notifications, tmp_path, monkeypatch):
@@ -297,7 +341,8 @@ def test_a_late_extract_is_awaited_and_a_large_change_notifies(server, notificat
 
     def arrives_after_the_first_try(ledger, day, config, check=runoff.ledger.classify.check_valuation_date):
         claims_file(tmp_path)
-        check(ledger, day, config)
+        with lock(tmp_path / "runs").acquire(timeout=0):  # the wait holds up no other month
+            check(ledger, day, config)
 
     monkeypatch.setattr("runoff.ledger.classify.check_valuation_date", arrives_after_the_first_try)
     monkeypatch.setattr(monthly, "month_end_before", lambda *_: date(2012, 12, 31))
