@@ -139,7 +139,9 @@ def main() -> None:
     cases = generated(options.portfolios, options.first_seed) if is_generated else panel(options.panel, dropped)
     models = [options.model, BASELINE, RANGE_BASELINE]
     rows = pl.DataFrame([measure(each, model, options.simulations) for each in cases for model in models])
-    with pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=200, fmt_str_lengths=60, float_precision=3, tbl_formatting="MARKDOWN"):
+    with pl.Config(
+        tbl_rows=-1, tbl_cols=-1, tbl_width_chars=200, fmt_str_lengths=60, float_precision=3, tbl_formatting="MARKDOWN"
+    ):
         if not is_generated:
             print(rows.pivot("model", index="case", values=["miss", "percentile"]).drop(f"percentile_{BASELINE}"))
         print(report(rows, options.model, is_generated))

@@ -88,6 +88,16 @@ def test_inflation_is_recovered_within_its_error(results):
     assert ((past["estimated_rate"] - 0.09).abs() < 3 * past["standard_error"]).all()
 
 
+@pytest.mark.parametrize(("drift", "word"), [(0.5, "stronger"), (-0.5, "weaker"), (0, None)])
+def test_a_change_in_case_reserving_is_found_and_allowed_for(drift, word):
+    claims = build("property", Settings(20_000, adequacy_drift=drift, drift_start=6, drift_years=2), seed=1).claims
+    found = reserve(claims, simulations=100)
+    said = [warning for warning in found.warnings if "Case reserves seem" in warning]
+    assert [word in warning for warning in said] == [True] * bool(word)
+    later = claims.filter(pl.col("report_date") <= AS_OF, pl.col("date") > AS_OF)["paid"].sum()
+    assert found.claims["reserve"].sum() == pytest.approx(later, rel=0.15)
+
+
 def test_the_users_rates_drive_the_cash_flows(book):
     def by_year(future):
         rates = {"past_inflation": 0.09, "future_inflation": 0.5, "lines": {"main": {"future_inflation": future}}}

@@ -11,9 +11,6 @@ from runoff.arrays import Floats
 RATE_MEMORY = 0.7
 """The correlation of the passing part of the rate with itself one unit of time later."""
 
-# A dozen points cannot estimate a variance. Each prior scale is tried at these multiples, with these prior weights,
-# and the results are averaged by their evidence.
-_NOISE_SCALES = {0.3: 0.4, 1.0: 0.4, 2.5: 0.19, 8.0: 0.01}
 _DRIFT_SCALES = {1.0: 0.95, 5.0: 0.05}
 _UNKNOWN_LEVEL_VARIANCE = 25.0
 
@@ -26,6 +23,9 @@ class DriftPrior:
     drift_sd: float
     level_sd: float
     rate_sd: float
+    scales: tuple[tuple[float, float], ...] = ((0.3, 0.4), (1.0, 0.4), (2.5, 0.19), (8.0, 0.01))
+    """A dozen points cannot estimate a variance. So `level_sd` and `rate_sd` are each tried at these multiples, with
+    these prior weights, and the results are averaged by their evidence."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,8 @@ def smooth(observed: Floats, errors: Floats, times: Floats, prior: DriftPrior) -
     passing_rate = integrate @ RATE_MEMORY ** np.abs(times[:, None] - times) @ integrate.T
     expected = prior.drift * elapsed + np.average(observed - prior.drift * elapsed[:n], weights=errors**-2)
     surprise = observed - expected[:n]
-    evidence, means, covariances = [], [], []
-    for drift, level, rate in product(_DRIFT_SCALES, _NOISE_SCALES, _NOISE_SCALES):
+    evidence, means, covariances, scales = [], [], [], dict(prior.scales)
+    for drift, level, rate in product(_DRIFT_SCALES, scales, scales):
         kernel = (
             _UNKNOWN_LEVEL_VARIANCE
             + (drift * prior.drift_sd) ** 2 * np.outer(elapsed, elapsed)
@@ -64,7 +64,7 @@ def smooth(observed: Floats, errors: Floats, times: Floats, prior: DriftPrior) -
         )
         seen = kernel[:n, :n] + np.diag(errors**2)
         solved = np.linalg.solve(seen, np.column_stack([surprise, kernel[:n]]))
-        belief = np.log(_DRIFT_SCALES[drift] * _NOISE_SCALES[level] * _NOISE_SCALES[rate])
+        belief = np.log(_DRIFT_SCALES[drift] * scales[level] * scales[rate])
         evidence.append(belief - (surprise @ solved[:, 0] + np.linalg.slogdet(seen)[1]) / 2)
         means.append(expected + kernel[:, :n] @ solved[:, 0])
         covariances.append(kernel - kernel[:, :n] @ solved[:, 1:])

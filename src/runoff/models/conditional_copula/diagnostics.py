@@ -17,6 +17,7 @@ from runoff.models.conditional_copula.states import States
 from runoff.stats.rank_tables import score_cells
 
 CHECKED_LEVELS = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
+NOTABLE_ADEQUACY = 0.05
 
 
 def inflation_table(inflation: Inflation, history: History, grid: Grid) -> pl.DataFrame:
@@ -44,6 +45,16 @@ def inflation_note(inflation: Inflation, history: History, rates: InflationRates
     given = [name.replace("_", " ") for name, value in rates if value is not None]
     overridden = f" The configuration sets {' and '.join(given)} instead." if given else ""
     return f"Yearly inflation of payments is estimated at {past} in the past and {future} next.{overridden}"
+
+
+def adequacy_warnings(factor: float) -> tuple[str, ...]:
+    if abs(factor - 1) < NOTABLE_ADEQUACY:
+        return ()
+    change, paying = ("stronger", "less") if factor < 1 else ("weaker", "more")
+    return (
+        f"Case reserves seem {change} than they were: open claims have lately paid {paying} than claims in the same "
+        f"state used to. Their payments are forecast at {factor:.0%} of the past level.",
+    )
 
 
 def margins_table(

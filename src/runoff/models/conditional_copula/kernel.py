@@ -47,7 +47,7 @@ class Laws(NamedTuple):
     size_edges: Floats  # of paid to date, between the size bands of closed claims
     wakes_by: Floats  # by class of closed claim and steps since: the chance that it has paid or reopened by then
     corrections: Floats  # by starting class, steps since the start and sign
-    fading: Floats  # by age
+    fading: Floats  # by member and age
     paid_values: Floats  # as `values`, for the money that a score stands for; the claim's state follows `values`
     step_months: int
     step_days: float
@@ -209,8 +209,8 @@ def walk(laws: Laws, starts: Starts, sources: Sources, futures: Futures, ledgers
                         cell = _score_cell(z_payment)
                         payment = values[group, stays, cell]
                         refund = 1 if payment < 0 else 0
-                        money = paid_values[group, stays, cell] * scales[member, group, stays, refund] * fading[age]
-                        money *= corrections[start_classes[start], step - first_step, refund]
+                        money = paid_values[group, stays, cell] * scales[member, group, stays, refund]
+                        money *= corrections[start_classes[start], step - first_step, refund] * fading[member, age]
                         money *= prices[scenario, step] * weight
                         period = period_of_month[step * step_months + months[group, (bits >> 48) & (MONTH_CELLS - 1)]]
                         paid[scenario, first_slot + origin + refund * refund_slot, period] += money

@@ -8,6 +8,7 @@ from runoff.arrays import Floats
 from runoff.config import Config
 from runoff.errors import Unsuitable
 from runoff.models.conditional_copula import diagnostics, kernel
+from runoff.models.conditional_copula.adequacy import adequacy_factor
 from runoff.models.conditional_copula.calendar_risk import calendars, fit_settlement
 from runoff.models.conditional_copula.calibration import calibrate
 from runoff.models.conditional_copula.copulas import GroupCopula, fit_copula
@@ -71,7 +72,10 @@ class _Fitting:
         rng, n_future = np.random.default_rng(FIT_SEED), len(self.inflation.future)
         copulas, reopening = self._copulas(rng), fit_reopening(rows, states)
         laws = self._laws(copulas, reopening)
-        laws = laws._replace(corrections=calibrate(rows, states, groups, laws, rng))
+        adequacy = adequacy_factor(rows, self.margins, copulas) if states.has_case_reserves else 1.0
+        corrections = calibrate(rows, states, groups, laws, rng)
+        corrections[kernel.FIRST_OPEN_GROUP :, :, 0] *= adequacy
+        laws = laws._replace(corrections=corrections)
         laws = laws._replace(fading=fading(rows, states, laws, rng))
 
         chance_of_staying = np.zeros(len(rows.claim))
@@ -110,6 +114,7 @@ class _Fitting:
                 f"{'with' if states.has_case_reserves else 'without'} case reserves.",
                 diagnostics.inflation_note(self.inflation, rows, self.config.conditional_copula.rates(data.line)),
             ),
+            warnings=diagnostics.adequacy_warnings(adequacy),
             variants=variants(simulator, central, estimated, tails),
         )
 
@@ -137,7 +142,7 @@ class _Fitting:
             reopening.size_edges,
             reopening.wakes_by,
             np.ones((self.groups.count, len(self.inflation.future), 2)),
-            np.ones(len(self.inflation.years) + 1),
+            np.ones((2 * HALF_SAMPLES + 1, len(self.inflation.years) + 1)),
             values,
             self.history.step_months,
             self.history.step_days,

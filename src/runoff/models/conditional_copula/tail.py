@@ -11,18 +11,28 @@ from runoff.models.conditional_copula import kernel
 from runoff.models.conditional_copula.history import History
 from runoff.models.conditional_copula.pilot import expected_payments, importance
 from runoff.models.conditional_copula.states import States
+from runoff.stats.ridge import in_opposite_pairs
 
 FEWEST_OPEN_AT_AGE = 10
 YEARLY_DECAY_LIMITS = (0.5, 0.8)
+DECAY_ERROR, ERROR_GROWS_YEARS = 0.2, 3
+"""The standard deviation of the logarithm of payments grows by this much for each year past the data, for so long."""
 WALKS = 300_000
 
 
 def fading(history: History, states: States, laws: kernel.Laws, rng: np.random.Generator) -> Floats:
-    """The `fading` of the laws: a factor of at most one for each age."""
-    age, n_steps = history.age, laws.corrections.shape[1] - 1
-    seen = history.was_open & history.is_observed
-    oldest = int(np.flatnonzero(np.append(True, np.bincount(age[seen])[1:] >= FEWEST_OPEN_AT_AGE))[-1])
-    factors = np.ones(len(laws.fading))
+    """The `fading` of the laws. Each member errs in the pace of it, and they average to the fit on all the claims."""
+    (n_members, n_ages), seen = laws.fading.shape, history.was_open & history.is_observed
+    oldest = int(np.flatnonzero(np.append(True, np.bincount(history.age[seen])[1:] >= FEWEST_OPEN_AT_AGE))[-1])
+    years_beyond = np.clip((np.arange(n_ages) - oldest) * history.step_months / 12, 0, ERROR_GROWS_YEARS)
+    errors = np.exp(DECAY_ERROR * np.outer(in_opposite_pairs(rng.standard_normal(n_members // 2)), years_beyond))
+    errors[1:] /= errors[1:].mean(axis=0)
+    return np.asarray(_limited(history, states, laws, oldest, rng) * errors)
+
+
+def _limited(history: History, states: States, laws: kernel.Laws, oldest: int, rng: np.random.Generator) -> Floats:
+    """A factor of at most one for each age."""
+    age, n_steps, factors = history.age, laws.corrections.shape[1] - 1, np.ones(laws.fading.shape[1])
     rows = np.flatnonzero(history.is_open & (history.step == -1) & (age < oldest))
     if not len(rows):
         return factors
