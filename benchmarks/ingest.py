@@ -34,7 +34,7 @@ class Timing:
     """The latest diagonal's total, to show that both sides did the work."""
 
 
-def timings(n_rows: int = 5_000_000, order: str = "claim", repeats: int = 2) -> tuple[Timing, Timing]:
+def timings(n_rows: int = 5_000_000, order: str = "claim", repeats: int = 3) -> tuple[Timing, Timing]:
     """The best of `repeats` for runoff and for its peer, on the same file. Imports are not timed."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "claims.csv")
@@ -82,7 +82,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=5_000_000)
     parser.add_argument("--order", choices=["claim", "date"], default="claim", help="how the file is sorted")
-    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     ours, peer = timings(options.rows, options.order, options.repeats)
     for name, timing in [("runoff", ours), ("pandas and chainladder", peer)]:

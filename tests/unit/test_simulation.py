@@ -109,6 +109,15 @@ def test_a_variant_uses_the_same_random_numbers():
     assert_allclose(forecast.variants["prices", "doubled"], 2 * totals[: len(totals) // 5])
 
 
+def test_many_scenarios_take_half_the_memory_and_keep_their_figures(monkeypatch):
+    double = simulate(job()).paid["all"]
+    monkeypatch.setattr(run, "MOST_IN_DOUBLE_PRECISION", 10)
+    single = simulate(job()).paid["all"]
+    assert single.by_origin.nbytes == double.by_origin.nbytes / 2
+    assert (single.mean == double.mean).all()
+    assert_allclose(single.totals, double.totals, rtol=1e-7)
+
+
 def test_progress_rises_to_one():
     shares = []
     simulate(job(400), progress=shares.append)

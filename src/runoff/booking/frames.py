@@ -25,14 +25,14 @@ def spread(draws: Floats | None, levels: Iterable[str] = LEVELS) -> Mapping[str,
     """The standard deviation and the named quantiles of each column of `draws`."""
     if draws is None:
         return {}
-    names = list(levels)
+    names, draws = list(levels), np.asarray(draws, np.float64)
     quantiles = np.quantile(draws, [LEVELS[name] for name in names], axis=0)
     return {"std": draws.std(axis=0, ddof=1)} | dict(zip(names, quantiles, strict=True))
 
 
 def with_total(values: Floats) -> Floats:
     """Appends the sum over the last axis."""
-    return np.concatenate([values, values.sum(axis=-1, keepdims=True)], axis=-1)
+    return np.concatenate([values, values.sum(axis=-1, keepdims=True, dtype=np.float64)], axis=-1)
 
 
 def _sorted(frame: pl.DataFrame, key: Iterable[str]) -> pl.DataFrame:

@@ -1,6 +1,7 @@
 """From parsed rows in file order to the rows of a `Ledger`, and the rows that cannot be true."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import polars as pl
@@ -23,7 +24,9 @@ def in_order(rows: pl.DataFrame) -> pl.DataFrame:
     """With every column of either layout, numbered by claim, and sorted by claim, date and file order."""
     if "valuation_date" in rows.columns:
         rows = rows.rename({"valuation_date": "date"})
-    labels = {name: _ranked(rows[name]) for name in ("line", "claim_id") if name in rows.columns}
+    named = [name for name in ("line", "claim_id") if name in rows.columns]
+    with ThreadPoolExecutor(len(named)) as pool:
+        labels = dict(zip(named, pool.map(_ranked, rows.select(named)), strict=True))
     claim, n_ids = labels["claim_id"][0].astype(np.int64), len(labels["claim_id"][1])
     if "line" in labels:
         line, lines = labels["line"]
@@ -36,8 +39,9 @@ def in_order(rows: pl.DataFrame) -> pl.DataFrame:
         # NumPy's stable sort is quick on the long sorted runs that extracts have.
         order = np.argsort(key, kind="stable").astype(np.uint32)
         # Text is slow to move, and quick to take again from its sorted list.
-        texts = [distinct.gather(ranks[order]) for ranks, distinct in labels.values()]
-        rows, claim = rows.drop(*labels).rechunk()[pl.Series(order)].with_columns(texts), claim[order]
+        with ThreadPoolExecutor(len(named)) as pool:
+            texts = pool.map(lambda label: label[1].gather(label[0][order]), labels.values())
+            rows, claim = rows.drop(named).rechunk()[pl.Series(order)].with_columns(texts), claim[order]
     absent = {name: kind for name, kind in (LEDGER_COLUMNS | TO_DATE).items() if name not in rows.columns}
     rows = rows.with_columns(pl.lit({"line": "main"}.get(name), kind).alias(name) for name, kind in absent.items())
     return rows.with_columns(claim=pl.Series(claim).rle_id())

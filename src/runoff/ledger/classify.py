@@ -73,8 +73,10 @@ def _known_rows(ledger: Ledger, line: str, as_of: date) -> pl.DataFrame:
     """The rows dated by `as_of`. A claim reported by then, whose transactions all come later, is open and unpaid."""
     silent = pl.col("date") > as_of
     not_yet_known = ["expense", "case_reserve", "close_date", "policy_id", *ledger.covariates]
+    first, stop = (ledger.rows["line"].search_sorted(line, side) for side in ("left", "right"))
     return (
-        ledger.rows.filter(_is_known(ledger, as_of) & (pl.col("line") == line))
+        ledger.rows[first:stop]
+        .filter(_is_known(ledger, as_of))
         .with_columns(
             *(pl.when(~silent).then(pl.col(name)).alias(name) for name in not_yet_known),
             claim=FIRST_OF_CLAIM.cum_sum().cast(pl.UInt32) - 1,
@@ -96,13 +98,14 @@ def _with_reports(movements: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
         case_reserve=pl.lit(None, MONEY),
         is_open=True,
     )
-    return pl.concat([reports, movements]).sort("claim", maintain_order=True)
+    return pl.concat([reports, movements]).sort("claim", maintain_order=True) if len(reports) else movements
 
 
 def _claims(stated: pl.DataFrame, movements: pl.DataFrame, covariates: list[str]) -> pl.DataFrame:
     closes = ~pl.col("is_open") & (FIRST_OF_CLAIM | pl.col("is_open").shift(1))
     state = (
         movements.with_columns(closed_on=pl.when(closes).then("date"), pays=pl.col("paid") != 0)
+        .set_sorted("claim")
         .group_by("claim", maintain_order=True)
         .agg(
             pl.col("is_open", "case_reserve").last(),

@@ -1,6 +1,7 @@
 """One table of a claims extract, with its columns named and parsed."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import polars as pl
@@ -51,10 +52,14 @@ class Records:
 def parse_records(table: Table, columns: Columns, settings: InputSettings) -> Records:
     headers = columns.headers
     table = _without_bare_total(table, columns, settings)
-    by_header = parse_dates(table, [headers[name] for name in DATES if name in headers], settings.date_order)
+    # Much of Polars' work on one column uses one core, so the kinds of column are read side by side.
+    with ThreadPoolExecutor(2) as pool:
+        reading_amounts = pool.submit(_amounts, table, columns, settings.decimal_mark)
+        reading_labels = pool.submit(_labels, table, headers)
+        by_header = parse_dates(table, [headers[name] for name in DATES if name in headers], settings.date_order)
+        statuses = _statuses(table, headers["status"], settings) if "status" in headers else None
+        amounts, (labels, unusable) = reading_amounts.result(), reading_labels.result()
     dates = {name: by_header[headers[name]] for name in DATES if name in headers}
-    amounts = _amounts(table, columns, settings.decimal_mark)
-    labels, unusable = _labels(table, headers)
     values = labels | {name: each.values for name, each in dates.items()} | {n: a.values for n, a in amounts.items()}
     problems = [table.problems, *unusable]
     how, warnings = [*table.how, *_formats(dates, amounts)], [*table.warnings]
@@ -64,8 +69,8 @@ def parse_records(table: Table, columns: Columns, settings: InputSettings) -> Re
         dates["close_date"] = replace(dates["close_date"], problems=dates["close_date"].problems.filter(sound))
         how.append(f"{counted(int(never.sum()), 'placeholder close date')} taken as blank")
     problems += [each.problems for each in dates.values()] + [each.problems for each in amounts.values()]
-    if "status" in headers:
-        values["is_open"], unknown = _statuses(table, headers["status"], settings)
+    if statuses:
+        values["is_open"], unknown = statuses
         problems.append(unknown)
     if "policy_id" in headers:
         values["policy_id"] = text_or_null(table.cells[headers["policy_id"]], NO_VALUE)

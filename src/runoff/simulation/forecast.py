@@ -19,7 +19,7 @@ class Draws:
     by_origin: Floats | None = None
     """By scenario and origin. None for a method that gives no range."""
     by_period: Floats | None = None
-    """By scenario and period. Not kept for the components of a total."""
+    """By scenario and period. Not kept for counts, or for the components of a total."""
     inside_by_period: Floats | None = None
     """The same, over the cells no older than the oldest age seen: what a backtest scores."""
     tail: Floats | None = None
@@ -27,7 +27,7 @@ class Draws:
 
     @property
     def totals(self) -> Floats | None:
-        return None if self.by_origin is None else np.asarray(self.by_origin.sum(axis=1))
+        return None if self.by_origin is None else np.asarray(self.by_origin.sum(axis=1, dtype=np.float64))
 
 
 @dataclass(frozen=True)

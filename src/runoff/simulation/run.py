@@ -23,6 +23,8 @@ MOST_BATCHES = 32
 SMALLEST_BATCH = 100
 CELLS_PER_BLOCK = 2_000_000
 VARIANT_SCENARIOS = 500
+MOST_IN_DOUBLE_PRECISION = 20_000
+"""More scenarios are kept to seven digits, which halves their memory. Means keep every digit."""
 
 Progress = Callable[[float], None]
 """Told the share of the work that is done."""
@@ -145,13 +147,14 @@ def _quantities(fit: Fit, paid: Floats | None, counts: Floats | None) -> Iterato
 def _reduced(job: Job, block: Scenarios) -> Batch:
     cubes = dict(_quantities(job.fit, block.paid, block.counts))
     cubes |= {("extra", name): cube for name, cube in block.extras.items()}
-    draws = {}
+    draws, kept = {}, np.float64 if job.simulations <= MOST_IN_DOUBLE_PRECISION else np.float32
     for (kind, name), cube in cubes.items():
-        reduced = Draws(cube.sum(axis=0, dtype=np.float64), cube.sum(axis=2, dtype=np.float64))
+        reduced = Draws(cube.sum(axis=0, dtype=np.float64), cube.sum(axis=2, dtype=np.float64).astype(kept))
         if kind != "paid" or name == "all" or len(job.fit.components) == 1:
             scored = min(cube.shape[2], job.grid.n_ages - 1)
             inside = np.einsum("sop,op->sp", cube[:, :, :scored], job.grid.inside(scored).astype(float))
-            reduced = replace(reduced, by_period=cube.sum(axis=1, dtype=np.float64), inside_by_period=inside)
+            by_period = None if kind == "counts" else cube.sum(axis=1, dtype=np.float64).astype(kept)
+            reduced = replace(reduced, by_period=by_period, inside_by_period=inside.astype(kept))
         draws[kind, name] = reduced
     return Batch(draws, block.claim_totals, {})
 

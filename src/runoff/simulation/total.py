@@ -72,7 +72,7 @@ def _sum(parts: Sequence[Draws], grid: Grid, offsets: Sequence[int], orders: Seq
         if len(present) < len(arrays):
             return None
         width = max(start + array.shape[1] for array, start in zip(present, starts, strict=True))
-        result = np.zeros((len(present[0]), width))
+        result = np.zeros((len(present[0]), width), present[0].dtype)
         for index, (array, start) in enumerate(zip(present, starts, strict=True)):
             result[:, start : start + array.shape[1]] += array if orders is None else array[orders[index]]
         return result
@@ -112,6 +112,6 @@ def _standardised(forecast: Forecast) -> Floats:
     """By scenario: each origin, then the total, scaled to a variance of one."""
     draws = forecast.headline
     assert draws is not None and draws.by_origin is not None
-    values = np.column_stack([draws.by_origin, draws.by_origin.sum(axis=1)])
+    values = np.column_stack([draws.by_origin, draws.by_origin.sum(axis=1, dtype=np.float64)])
     scale = values.std(axis=0)
     return np.asarray((values - values.mean(axis=0)) / np.where(scale > 0, scale, 1))

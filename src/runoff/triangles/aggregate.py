@@ -52,7 +52,7 @@ def _change(balance: pl.Expr) -> pl.Expr:
 
 def _cells(book: Book) -> pl.DataFrame:
     grid = book.grid
-    changes = book.movements.select(
+    changes = book.movements.lazy().select(
         "claim",
         "date",
         "paid",
@@ -70,7 +70,7 @@ def _cells(book: Book) -> pl.DataFrame:
     }
     with duckdb.connect() as connection:
         connection.register("claims", book.claims.select("claim", "accident_date").to_arrow())
-        connection.register("changes", changes.to_arrow())
+        connection.register("changes", changes.collect(engine="streaming").to_arrow())
         return pl.DataFrame(connection.sql(query("triangle_cells"), params=parameters).to_arrow_table())
 
 
