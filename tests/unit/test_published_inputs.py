@@ -146,7 +146,7 @@ def test_the_calendar_moves_claims_between_cells_and_adds_none(model):
     found = [fitted(model, steady(600), as_of="2015-05-31", **each, **QUICK)[1].counts for each in calendars]
     assert [each.mean.sum() for each in found] == pytest.approx([found[0].mean.sum()] * 3)
     assert found[1].mean[:, :12].sum() == pytest.approx(found[0].mean[:, 0].sum())
-    assert found[1].by_period[:, :3].sum(axis=1).mean() == pytest.approx(found[2].mean[:, 0].sum(), rel=0.08)
+    assert found[1].inside_by_period[:, :3].sum(axis=1).mean() == pytest.approx(found[2].mean[:, 0].sum(), rel=0.08)
 
 
 @every_model
