@@ -185,27 +185,36 @@ def walk(laws: Laws, starts: Starts, sources: Sources, futures: Futures, ledgers
                     large, second_large = max(size - HINGE, 0.0), max(second - HINGE, 0.0)
                     terms = (1.0, z_paid, z_last, z_case, z_days, unpaid, large, size * second, second_large)
 
-                    def predict(regression: int) -> float:
-                        result = 0.0
-                        for term in range(STATE_TERMS):
-                            result += coefficients[member, group, regression, term] * terms[term]
-                        for trait in range(traits.shape[1]):
-                            result += (
-                                coefficients[member, group, regression, FIRST_TRAIT + trait] * traits[start, trait]
-                            )
-                        return result
+                    # All six regressions at once: picking one first would wait for the draw that picks it.
+                    odds = pays_closing = pays_open = z_closing = z_open = z_next_case = 0.0
+
+                    def plus(term: int, value: float) -> tuple[float, float, float, float, float, float]:
+                        return (
+                            odds + coefficients[member, group, STAYS_OPEN, term] * value,
+                            pays_closing + coefficients[member, group, PAYS, term] * value,
+                            pays_open + coefficients[member, group, PAYS + 1, term] * value,
+                            z_closing + coefficients[member, group, PAYMENT, term] * value,
+                            z_open + coefficients[member, group, PAYMENT + 1, term] * value,
+                            z_next_case + coefficients[member, group, CASE_RESERVE, term] * value,
+                        )
+
+                    for trait in range(traits.shape[1]):
+                        sums = plus(FIRST_TRAIT + trait, traits[start, trait])
+                        odds, pays_closing, pays_open, z_closing, z_open, z_next_case = sums
+                    for term in range(STATE_TERMS):
+                        odds, pays_closing, pays_open, z_closing, z_open, z_next_case = plus(term, terms[term])
 
                     def drawn_score(margin: int, expected: float, cell: int) -> float:
                         expected = min(max(expected, score_limits[group, margin, 0]), score_limits[group, margin, 1])
                         return float(expected + residual_sd[group, margin] * NORMAL_QUANTILES[cell & 4095])
 
                     rng, bits = _random(rng)
-                    odds = predict(STAYS_OPEN) + (settlement[scenario, step] if group >= FIRST_OPEN_GROUP else 0.0)
+                    odds += settlement[scenario, step] if group >= FIRST_OPEN_GROUP else 0.0
                     stays = 1 if odds > LOGISTIC_QUANTILES[bits & 4095] and step < n_steps - 1 else 0
-                    pays = predict(PAYS + stays) > LOGISTIC_QUANTILES[(bits >> 12) & 4095]
+                    pays = (pays_open if stays else pays_closing) > LOGISTIC_QUANTILES[(bits >> 12) & 4095]
                     payment = z_payment = 0.0
                     if pays:
-                        z_payment = drawn_score(stays, predict(PAYMENT + stays), bits >> 24)
+                        z_payment = drawn_score(stays, z_open if stays else z_closing, bits >> 24)
                         cell = _score_cell(z_payment)
                         payment = values[group, stays, cell]
                         refund = 1 if payment < 0 else 0
@@ -223,7 +232,7 @@ def walk(laws: Laws, starts: Starts, sources: Sources, futures: Futures, ledgers
 
                     if stays:
                         if has_case_reserves:
-                            expected = predict(CASE_RESERVE) + (
+                            expected = z_next_case + (
                                 coefficients[member, group, CASE_RESERVE, STATE_TERMS] * z_payment
                                 + coefficients[member, group, CASE_RESERVE, STATE_TERMS + 1] * pays
                                 + coefficients[member, group, CASE_RESERVE, STATE_TERMS + 2]
