@@ -1,6 +1,6 @@
 """How close `selected` comes to what was later paid, and how often its range holds.
 
-    python -m benchmarks.accuracy generated [--portfolios 400] [--first-seed 0]
+    python -m benchmarks.accuracy generated [--portfolios 1000] [--first-seed 0]
     python -m benchmarks.accuracy panel PANEL.csv [--without-case-reserves]
 
 A panel lists cases as `family,file,year,horizon`. Errors are shares of what was paid on the scored cells, averaged
@@ -128,7 +128,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("source", choices=["generated", "panel"])
     parser.add_argument("panel", type=Path, nargs="?")
-    parser.add_argument("--portfolios", type=int, default=400)
+    parser.add_argument("--portfolios", type=int, default=1_000)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--without-case-reserves", action="store_true")
     parser.add_argument("--model", default="selected")

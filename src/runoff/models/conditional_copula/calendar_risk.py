@@ -10,7 +10,7 @@ from runoff.models.conditional_copula.simulator import Calendar
 from runoff.stats.drift import DriftPrior, Path, smooth
 
 SETTLEMENT_PRIOR = DriftPrior(drift=0.0, drift_sd=0.01, level_sd=0.04, rate_sd=0.01)
-MODEL_ERROR = 0.03
+MODEL_ERROR = 0.02
 """The standard deviation of a factor on all payments, for what resampling cannot see."""
 N_FUTURES = 8_190
 """Even, so that opposite futures pair up, and sharing only a factor of two with the number of members."""
