@@ -43,8 +43,8 @@ BY_CELL = layout(text("line", "model", "origin") | {"period_end": DATE}, figures
 SCORED = figures("predicted", "actual", "p05", "p95", "percentile", "crps")
 RANGE = figures("std", "p05", "p50", "p75", "p95", "p99", "p995")
 IS_PERCENTILE = holds("percentiles lie between 0 and 1", pl.col("percentile").is_between(0, 1))
-# The steps of a movement, in order: opening, payments, actual_vs_expected, new_accidents, change_in_fit,
-# simulation_noise, closing. Each amount carries its sign, so all but the last add up to the last.
+# The steps of a movement, in order: opening, payments, actual_vs_expected, new_accidents, adjustments,
+# change_in_fit, simulation_noise, closing. Each amount carries its sign, so all but the last add up to the last.
 SIGNED_STEP = pl.when(pl.col("step") == "closing").then(-pl.col("amount")).otherwise("amount")
 ROLLS_FORWARD = (SIGNED_STEP.sum().abs() <= 1e-6 + 1e-14 * SIGNED_STEP.abs().sum()).over("line")
 

@@ -10,8 +10,9 @@ from operating import small_portfolio
 import runoff
 from runoff.config.load import load_config
 from runoff.ledger.read import read_ledger
+from runoff.runs.folder import write_run
 from runoff.runs.movement import breaches
-from runoff.runs.stored import Previous
+from runoff.runs.stored import Previous, record_of
 
 # At the end of 2011 the one factor is 1.5, so B is reserved at 100, all for 2012.
 ROWS = claims("""
@@ -44,6 +45,7 @@ def test_a_year_worked_by_hand():
         "payments": -430,
         "actual_vs_expected": 30,
         "new_accidents": 480,
+        "adjustments": 0,
         "change_in_fit": 0,
         "simulation_noise": 0,
         "closing": 180,
@@ -56,8 +58,38 @@ def test_a_year_worked_by_hand():
     assert breaches(results["movement"], 0.31) == []
 
 
-def test_a_year_of_expected_payments_is_spread_evenly_over_its_months():
+def test_with_few_past_payments_a_year_is_spread_evenly_over_its_months():
     assert steps(moved(ROWS, "2011-12-31", "2012-03-31"))["actual_vs_expected"] == 130 - 100 * 3 / 12
+
+
+def test_a_quick_line_is_expected_to_pay_early_in_the_year():
+    # Ten claims a month, each paid 100 in the month after. January's 1,000 is all that December expects.
+    months = pl.date_range(date(2006, 1, 1), date(2012, 1, 1), "1mo", eager=True).to_frame("accident_date")
+    rows = months.join(pl.DataFrame({"paid": [100] * 10}), how="cross").with_row_index("claim_id")
+    rows = rows.with_columns(report_date="accident_date", date=pl.col("accident_date").dt.offset_by("1mo"))
+    found = steps(moved(rows, "2011-12-31", "2012-01-31"))
+    assert found["opening"] == pytest.approx(1000)
+    assert found["actual_vs_expected"] == pytest.approx(0, abs=0.01)
+
+
+def test_an_adjustment_is_a_step_of_its_own(tmp_path):
+    rows, settings = small_portfolio(), {"models": "selected", "simulations": 100}
+    ledger = read_ledger(rows, load_config())
+
+    def december(was, now):
+        before, after = (
+            [{"line": "AB", "adjustment": amount, "reason": "a ruling"}] if amount else [] for amount in (was, now)
+        )
+        first, day = runoff.reserve(ledger, "2012-11-30", judgement=before, **settings), date(2012, 11, 30)
+        write_run(first, tmp_path / f"{was}-{now}", record_of("reserve", [day], ledger))
+        return steps(
+            runoff.reserve(ledger, "2012-12-31", previous=tmp_path / f"{was}-{now}", judgement=after, **settings)
+        )
+
+    plain, added = december(0, 0), december(0, 1e6)
+    assert added["adjustments"] == 1e6
+    assert added["new_accidents"] == pytest.approx(plain["new_accidents"], abs=0.02)
+    assert december(1e6, 4e5)["adjustments"] == -6e5
 
 
 def test_an_origin_that_spans_both_runs_is_shared_by_accident_months():

@@ -50,6 +50,7 @@ STEPS = {
     "payments": "Payments",
     "actual_vs_expected": "Paid above expected",
     "new_accidents": "New accidents",
+    "adjustments": "Adjustments",
     "change_in_fit": "Change in estimate",
     "simulation_noise": "Simulation noise",
     "closing": "Closing reserve",

@@ -1,6 +1,7 @@
 """Month on month: from the last run's reserve to this one's, in steps that add up to the cent."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from runoff.simulation.total import ALL
 
 CLAIMS_SHOWN = 20
 NOISE_IN_STANDARD_ERRORS = 2
+PACE_MONTHS, FEWEST_PAYMENTS_FOR_PACE = 36, 100
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class _Roll:
     paid_on_earlier: int = 0
     paid_on_new: int = 0
     new_accidents: int = 0
+    adjustments: int = 0
     closing: int = 0
     closing_error: float = 0
 
@@ -36,7 +39,7 @@ class _Roll:
         """Each step's amount and standard error."""
         payments = -self.paid_on_earlier - self.paid_on_new
         surprise = self.paid_on_earlier - self.expected
-        rest = self.closing - (self.opening + payments + surprise + self.new_accidents)
+        rest = self.closing - (self.opening + payments + surprise + self.new_accidents + self.adjustments)
         error = math.hypot(self.opening_error, self.closing_error)
         limit = round(NOISE_IN_STANDARD_ERRORS * error)
         noise = max(-limit, min(limit, rest))
@@ -45,6 +48,7 @@ class _Roll:
             "payments": (payments, None),
             "actual_vs_expected": (surprise, None),
             "new_accidents": (self.new_accidents, None),
+            "adjustments": (self.adjustments, None),
             "change_in_fit": (rest - noise, None),
             "simulation_noise": (noise, error),
             "closing": (self.closing, self.closing_error),
@@ -64,9 +68,11 @@ def with_movement(results: Results, valuation: Valuation, previous: Previous) ->
     steps = {}
     for line in sorted({line for line, _ in before if line != ALL} | books.keys()):
         mean, std = before.get((line, model), (0, None))
-        roll = _Roll(_cents(mean), expected=_cents(_expected(previous, line, model, month_number(results.as_of))))
+        expected = _expected(previous, line, model, month_number(results.as_of), books.get(line))
+        was, now = (_adjustments(tables, line, model) for tables in (previous.tables, results.tables))
+        roll = _Roll(_cents(mean), expected=_cents(expected), adjustments=_cents(now.get(ALL, 0) - was.get(ALL, 0)))
         if line in books:
-            roll = _closed(roll, books[line], forecasts[line], after[line, model][0], previous)
+            roll = _closed(roll, books[line], forecasts[line], after[line, model][0], previous, now)
         if roll.closing_error and std:
             roll = replace(roll, opening_error=100 * std / math.sqrt(previous.simulations))
         steps[line] = roll.steps()
@@ -104,20 +110,48 @@ def _totals(reserves: pl.DataFrame) -> dict[tuple[str, str], tuple[float, float 
     return {(line, model): (mean, std) for line, model, mean, std in rows}
 
 
-def _expected(previous: Previous, line: str, model: str, month: int) -> float:
-    """What the previous run expected to be paid by the end of `month`, with each period spread evenly."""
-    length = GRAIN_MONTHS[previous.grain]
+def _adjustments(tables: Mapping[str, pl.DataFrame], line: str, model: str) -> dict[str, float]:
+    """What judgement added, by origin and in all."""
+    if model != "selected" or "judgement" not in tables:
+        return {}
+    return dict(tables["judgement"].filter(line=line).select("origin", "adjustment").iter_rows())
+
+
+def _expected(previous: Previous, line: str, model: str, month: int, book: Book | None) -> float:
+    """What the previous run expected to be paid by the end of `month`."""
+    length, start = GRAIN_MONTHS[previous.grain], month_number(previous.as_of)
     passed = ((month - month_of(pl.col("period_end")) + length) / length).clip(0, 1)
+    if book is not None and month - start < length:
+        passed = passed.sign() * _usual_share(book, start - length, month - start, length)
     cashflows = previous.tables["cashflows"].filter(line=line, model=model)
     return math.fsum(cashflows.select(pl.col("mean") * passed).to_series())
 
 
-def _closed(roll: _Roll, book: Book, forecast: Forecast, closing: float, previous: Previous) -> _Roll:
+def _usual_share(book: Book, latest: int, months: int, length: int) -> float:
+    """Of what past accidents paid in the `length` months after a month end, the share paid in the first `months`.
+
+    It is taken over the month ends up to `latest`. A short-tailed line pays much of a year's amount in its first month.
+    """
+    rows = book.movements.filter(pl.col("paid") > 0)
+    rows = rows.with_columns(book.claims["accident_date"].gather(rows["claim"]))
+    month, accident = (rows.select(month_of(pl.col(name))).to_series().to_numpy() for name in ("date", "accident_date"))
+    earliest = max([latest - PACE_MONTHS + 1, *map(month_number, book.loss_runs[:1])])
+    first, last = np.maximum(accident, earliest), np.minimum(month - 1, latest)
+    early, whole = (np.maximum(last - np.maximum(first, month - n) + 1, 0) for n in (months, length))
+    if np.count_nonzero(whole) < FEWEST_PAYMENTS_FOR_PACE:
+        return months / length
+    paid = rows["paid"].cast(pl.Float64).to_numpy()
+    return float((paid * early).sum() / (paid * whole).sum())
+
+
+def _closed(
+    roll: _Roll, book: Book, forecast: Forecast, closing: float, previous: Previous, adjustments: Mapping[str, float]
+) -> _Roll:
     grid, draws = book.grid, forecast.paid[ALL]
     since = book.movements.filter(pl.col("date") > previous.as_of)
     is_new = book.claims["accident_date"].gather(since["claim"]) > previous.as_of
     paid = book.claims.group_by(origin=grid.origin_of(pl.col("accident_date"))).agg(pl.col("paid_to_date").sum())
-    ultimate = draws.mean.sum(axis=1)
+    ultimate = draws.mean.sum(axis=1) - [adjustments.get(origin, 0) for origin in grid.origins]
     ultimate[paid["origin"].to_numpy()] += paid["paid_to_date"].cast(pl.Float64).to_numpy()
     # An origin that began before the last run and has gained accidents since is shared out by accident months.
     ends = np.minimum(grid.origin_starts + grid.origin_months - 1, grid.as_of_month)

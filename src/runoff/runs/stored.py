@@ -17,7 +17,7 @@ from runoff.runs.folder import INPUT, Record
 from runoff.runs.manifest import Manifest, read_manifest
 from runoff.schemas.results import TABLES
 
-COMPARED_TABLES = ("reserves", "cashflows", "claims")
+COMPARED_TABLES = ("reserves", "cashflows", "claims", "judgement")
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class StoredRun:
         """The run before this one, as this one saw it."""
         if (facts := self.manifest.arguments.get("previous")) is None:
             return None
-        tables = {name: self.frame(f"previous/{name}") for name in COMPARED_TABLES}
+        tables = {name: self.frame(f"previous/{name}") for name in facts["tables"]}
         ledger = self._ledger("previous/", facts)
         return Previous(date.fromisoformat(facts["as_of"]), facts["grain"], facts["simulations"], ledger, tables)
 
@@ -104,7 +104,7 @@ def read_previous(folder: str | Path, as_of: date) -> Previous:
         raise InputError(f"The previous run must be one on claims, and {folder} is one on a triangle.")
     if run.manifest.as_of >= as_of:
         raise InputError(f"The previous run must be earlier than {as_of}, and {folder} is at {run.manifest.as_of}.")
-    tables = {name: run.table(name) for name in COMPARED_TABLES}
+    tables = {name: run.table(name) for name in COMPARED_TABLES if name in run.manifest.tables}
     return Previous(run.manifest.as_of, run.config.grain, run.config.simulations, run.ledger(), tables)
 
 
@@ -118,6 +118,7 @@ def record_of(command: str, days: Sequence[date], ledger: Ledger, previous: Prev
             "grain": previous.grain,
             "simulations": previous.simulations,
             "ledger": _facts(previous.ledger),
+            "tables": list(previous.tables),
         }
         frames |= {f"previous/{name}": frame for name, frame in {**_frames(previous.ledger), **previous.tables}.items()}
     return Record(command, arguments, dict(ledger.tables["sources"].select("name", "sha256").iter_rows()), frames)
