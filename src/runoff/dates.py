@@ -14,7 +14,9 @@ def valuation_date(given: Day) -> date:
     try:
         return given if isinstance(given, date) else date.fromisoformat(given.strip())
     except (ValueError, AttributeError):
-        raise InputError(f"The valuation date {given!r} is not a date. Write it as YYYY-MM-DD.") from None
+        raise InputError(
+            f"The valuation date {given!r} is not a date. Give a day that exists, as YYYY-MM-DD."
+        ) from None
 
 
 def valuation_dates(given: Day | Iterable[Day]) -> list[date]:

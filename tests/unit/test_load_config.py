@@ -35,6 +35,8 @@ def complaint(tmp_path, text, **flags):
         ("[input]\nsheet = 3", "input.sheet should be a valid string or should be a list, not '3'."),
         ("[input]\nencoding = 'klingon'", "input.encoding must name an encoding"),
         ("[[treaty]]\nlimit = 2", "treaty[1].retention is missing."),
+        ("[treaty]\nretention = 2", "write [[treaty]], in double brackets"),
+        ("[discount]\nrate = 3%", "0.03 for 3%"),
         ("seed = ", "is not valid TOML"),
         ('claims = ["C:\\Users\\claims.csv"]', "single quotes"),
     ],

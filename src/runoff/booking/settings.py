@@ -1,5 +1,6 @@
 """Whether the settings fit the data."""
 
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from difflib import get_close_matches
@@ -45,10 +46,11 @@ def check_names(grids: Mapping[str, Grid], config: Config) -> None:
             _check_line(where, entry.line, list(grids))
             covered = [grid for line, grid in grids.items() if entry.line in (None, line)]
             origins = max(covered, key=lambda grid: grid.n_origins).origins
-            if entry.origin is not None and not any(entry.origin in grid.origins for grid in covered):
+            known = entry.origin is None or any(entry.origin in grid.origins for grid in covered)
+            if not (known or (isinstance(entry, Treaty) and _is_later(str(entry.origin), origins[-1]))):
                 raise InputError(
                     f"{where} names the origin {entry.origin!r}, but at {covered[0].as_of} the origins run from "
-                    f"{origins[0]} to {origins[-1]}."
+                    f"{origins[0]} to {origins[-1]}. Name one of those, or use a configuration without this entry."
                 )
             if isinstance(entry, Treaty) or entry.chosen:
                 if (entry.line, entry.origin) in decided:
@@ -74,6 +76,11 @@ def unmet(forecasts: Sequence[Forecast], config: Config) -> Iterator[str]:
                 f"{booked[0].model} on {line}: there is no reserve net of the treaty, which applies to each claim, "
                 "because this model does not simulate every claim of the line."
             )
+
+
+def _is_later(origin: str, latest: str) -> bool:
+    """Whether it is an origin still to come, at the same grain."""
+    return origin > latest and re.sub(r"\d", "0", origin) == re.sub(r"\d", "0", latest)
 
 
 def _lines_named(config: Config) -> dict[str, Collection[str]]:

@@ -4,6 +4,7 @@ import codecs
 import difflib
 import glob
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -71,6 +72,8 @@ def _read(path: Path) -> dict[str, Any]:
         hint = " Put a Windows path in single quotes." if escapes else ""
         if not hint and (pasted := set(text) & set("\u00a0“”‘’")):
             hint = f" It holds {min(pasted)!r}, as pasted text may. Use plain spaces and quotes."
+        if not hint and re.search(r"= *[\d.]+(%|,\d)", text):
+            hint = " Write numbers plainly: 0.03 for 3%, and 100000 or 100_000."
         raise InputError(f"The configuration {path} is not valid TOML: {error}.{hint}") from None
     if isinstance(values.setdefault("schedule", {}), dict):
         values["schedule"].setdefault("runs", Config().schedule.runs)
@@ -125,6 +128,8 @@ def _problems(error: ValidationError, file: str | None, overrides: Mapping[str, 
         ]:
             text = text.replace(pydantic_words, ours)
         text = "should be a table" if problem["type"] == "model_type" else text
+        if problem["type"] == "tuple_type" and isinstance(problem["input"], dict):
+            text += f": write [[{_dotted(place)}]], in double brackets"
         complaints.setdefault(place, []).append(text)
         # What stands under `database` may be a password in the wrong place.
         simple = isinstance(problem["input"], str | int | float) and "database" not in place

@@ -21,7 +21,9 @@ def claim_tables(claims: Any, config: Config) -> list[Table]:
     if given := given or list(config.claims):
         return list(_from_files_and_frames(given, config))
     if (database := config.input.database) is None:
-        raise InputError("No claims are given. Name a file, or set claims or [input.database] in the configuration.")
+        raise InputError(
+            "No claims are given. Name a file, or pass --config with a file that sets claims or [input.database]."
+        )
     queries = each_of(database.query)
     named = {"the query" if len(queries) == 1 else f"query {n}": query for n, query in enumerate(queries, 1)}
     return [table_of(raw) for raw in read_queries(database, named)]

@@ -110,6 +110,8 @@ def _columns(sources: Sequence[Source], config: Config, questions: list[str]) ->
         elif headers:
             setting = f"{name} = {_toml(headers[0] if len(headers) == 1 else headers)}"
             yield f"# {setting}  # {unconfirmed[name]}" if name in unconfirmed else setting
+        elif name == "line":
+            yield '# line = ""  # not found, so all claims are reserved as one line; name the header if there is one'
         else:
             yield f'# {name} = ""  # optional, and not found'
     if "date" in missing:
