@@ -85,6 +85,7 @@ def simulate(simulator, rng, numbers):
         refund = (payment < 0).astype(int)
         money = payment * laws.scales[member, group, stays, refund] * futures.prices[scenario, step]
         money *= laws.corrections[starts.start_class[start], step - first_step, refund] * laws.fading[member, age]
+        money *= starts.oversize[start]
         month = step * laws.step_months + laws.months[group, rng.integers(MONTH_CELLS, size=n)]
         paid += np.bincount(
             (scenario * shape[1] + slot) * shape[2] + simulator.period_of_month[month], money, len(paid)

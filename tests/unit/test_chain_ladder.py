@@ -32,6 +32,14 @@ def test_mack_gives_the_reference_figures(rows, reserve, by_mack, log_linear):
     assert fit("mack", rows, sigma="log-linear").exact.errors["std"][-1] == approx(log_linear, abs=0.005)
 
 
+def test_mack_warns_where_a_factor_rests_on_next_to_nothing():
+    def warns(rows):
+        return any("quantiles mean little" in warning for warning in fit("mack", rows).warnings)
+
+    assert warns([[1, 1, 1, 1], [0, 0, 0], [1_000, 9_000], [5_000]])
+    assert not warns(SMALL)
+
+
 def test_the_digit_lost_from_the_papers_table_4_shows_in_macks_error():
     rows = canadian("AB")
     rows[2][3:] -= 70 - 7

@@ -7,6 +7,7 @@ from runoff.config import Config
 from runoff.errors import Unsuitable
 from runoff.models.interface import Fit, LineData, Margins
 from runoff.models.registry import completed, fitter
+from runoff.models.young_line import at_least_case_reserves
 
 CLAIM_MODEL = "conditional-copula"
 TRIANGLE_MODEL = "calendar-chain-ladder"
@@ -19,7 +20,7 @@ def fit(data: LineData, config: Config) -> Fit | Margins:
         margins = fitter(CLAIM_MODEL)(data, config)
     except Unsuitable as reason:
         why = f"Fell back to {TRIANGLE_MODEL}, as the line is too thin for {CLAIM_MODEL}: {reason}."
-        fallback = completed(fitter(TRIANGLE_MODEL)(data, config))
+        fallback = at_least_case_reserves(completed(fitter(TRIANGLE_MODEL)(data, config)), data.book)
         return replace(fallback, warnings=(why, *fallback.warnings))
     return Margins(partial(_explained, margins, f"Chose {CLAIM_MODEL}, as the line has enough claims to fit it."))
 

@@ -82,7 +82,7 @@ def _cohorts(history: History, states: States, groups: Groups) -> _Cohorts:
         len(open_rows),
         np.append(next_group, np.full(len(new_rows), kernel.NEW_GROUP)),
         np.append(history.step[open_rows] + 1, history.step[new_rows]) + history.n_steps,
-        np.append(states.after[open_rows, 2], np.zeros(len(new_rows))),
+        np.append(states.start(open_rows)[:, 2], np.zeros(len(new_rows))),
     )
 
 

@@ -17,6 +17,7 @@ from runoff.models.conditional_copula.states import States
 from runoff.stats.rank_tables import score_cells
 
 CHECKED_LEVELS = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
+NOTABLE_OVERSIZE = 3
 NOTABLE_ADEQUACY = 0.05
 
 
@@ -54,6 +55,15 @@ def adequacy_warnings(factor: float) -> tuple[str, ...]:
     return (
         f"Case reserves seem {change} than they were: open claims have lately paid {paying} than claims in the same "
         f"state used to. Their payments are forecast at {factor:.0%} of the past level.",
+    )
+
+
+def oversize_warnings(states: States) -> tuple[str, ...]:
+    if not (n := int((states.oversize > NOTABLE_OVERSIZE).sum())):
+        return ()
+    return (
+        f"Open claims with a case reserve over {NOTABLE_OVERSIZE} times any seen before at their age: {n}. Each is "
+        "reserved in proportion to the largest seen. Review them among the largest open claims.",
     )
 
 

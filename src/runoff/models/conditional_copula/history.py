@@ -10,11 +10,13 @@ import numpy as np
 import polars as pl
 
 from runoff.arrays import Bools, Floats, Ints
-from runoff.grid import month_number, month_of
+from runoff.grid import month_end, month_of
 from runoff.ledger.book import Book
+from runoff.models.conditional_copula.interim import missing_step_ends, with_runs_at
 
 DAYS_IN_MONTH = 365.25 / 12
 FEWEST_STEPS = 3
+SHARE_OF_STRAYS = 0.01
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class History:
     is_open: Bools
     first_seen_step: int
     """Loss runs that start late show no state before this step, nor what was paid in it on older claims."""
+    warnings: tuple[str, ...] = ()
 
     @property
     def n_steps(self) -> int:
@@ -87,6 +90,14 @@ class History:
 
 def history(book: Book) -> History:
     months = _step_months(book)
+    warnings = []
+    if len(missing := missing_step_ends(book, months)):
+        book = with_runs_at(book, missing)
+        warnings.append(
+            f"{len(missing)} of the model's {months}-month steps end where there is no loss run, the latest on "
+            f"{month_end(int(missing[-1]))}. The claims there are estimated from the runs on either side, and the "
+            "range does not allow for that. Supply those runs if you have them."
+        )
     claims = _claims(book, months)
     movements = book.movements.select(
         pl.col("claim").cast(pl.Int64),
@@ -129,6 +140,7 @@ def history(book: Book) -> History:
         np.maximum(case_reserve[source], 0) * is_open[kept],
         is_open[kept],
         first_seen,
+        tuple(warnings),
     )
 
 
@@ -151,7 +163,10 @@ def _typical_month(month: Ints, size: Floats, starts: Ints, ends: Ints) -> Ints:
 
 def _step_months(book: Book) -> int:
     """A year, unless the history is too short for that and the dates are fine enough for less."""
-    span = book.grid.as_of_month + 1 - month_number(book.claims.select(pl.col("report_date").min()).item())
+    months_ago = -book.claims.select(_months_ahead(book, "report_date")).to_series().to_numpy()
+    span, span_of_most = months_ago.max(), np.quantile(months_ago, 1 - SHARE_OF_STRAYS)
+    # A few old claims do not make a young book old.
+    span = span_of_most if span > 2 * span_of_most else span
     dated = book.movements if book.loss_runs else book.movements.filter(pl.col("paid") != 0)
     months_back = dated.select((_months_ahead(book, "date") + 1).unique()).to_series().to_numpy()
     spacing = max(int(np.gcd.reduce(months_back, initial=0)), 1)

@@ -66,6 +66,7 @@ class Starts(NamedTuple):
     claim: Ints  # the row of `Ledgers.claim_totals`, or -1
     paid_to_date: Floats  # in money as paid, for the treaty
     repeats: Floats  # walks per scenario where every claim of a source walks; each counts for 1 / repeats
+    oversize: Floats  # multiplies its payments
 
 
 class Sources(NamedTuple):
@@ -138,7 +139,7 @@ def walk(laws: Laws, starts: Starts, sources: Sources, futures: Futures, ledgers
     """
     group_of_age, scores, values, coefficients, residual_sd, score_limits, scales, months = laws[:8]
     size_edges, wakes_by, corrections, fading, paid_values, step_months, step_days, has_case_reserves = laws[8:]
-    state, traits, ages, start_classes, places, report_months, claims, paid_to_date, repeats = starts
+    state, traits, ages, start_classes, places, report_months, claims, paid_to_date, repeats, oversize = starts
     slot_of_place, refund_slot, period_of_month, retention, limit, paid, counts, ceded, claim_totals = ledgers
     seeds, members, prices, settlement = futures
     n_steps, oldest_age, longest_sleep = prices.shape[1], len(group_of_age) - 1, wakes_by.shape[1] - 1
@@ -167,7 +168,7 @@ def walk(laws: Laws, starts: Starts, sources: Sources, futures: Futures, ledgers
                     rng, uniform = _uniform(rng)
                     start = first + int(uniform * (stop - first))
 
-                origin, weight = slot_of_place[places[start] + shift], 1 / repeats[start]
+                origin, weight = slot_of_place[places[start] + shift], oversize[start] / repeats[start]
                 so_far, last, case_reserve, days = state[start, 0], state[start, 1], state[start, 2], state[start, 3]
                 step, age, group, total = first_step, ages[start], first_group, 0.0
                 if group == REOPENED_GROUP:

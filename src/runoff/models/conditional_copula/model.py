@@ -11,6 +11,7 @@ from runoff.models.conditional_copula import diagnostics, kernel
 from runoff.models.conditional_copula.adequacy import adequacy_factor
 from runoff.models.conditional_copula.calendar_risk import calendars, fit_settlement
 from runoff.models.conditional_copula.calibration import calibrate
+from runoff.models.conditional_copula.case_reserves import oversize, where_recorded
 from runoff.models.conditional_copula.copulas import GroupCopula, fit_copula
 from runoff.models.conditional_copula.groups import Groups, group_rows
 from runoff.models.conditional_copula.history import History, history
@@ -36,7 +37,7 @@ FIT_SEED = 0
 
 def fit(data: LineData, config: Config) -> Margins:
     book = data.require_book()
-    rows = history(book)
+    rows = where_recorded(history(book))
     later_payments = int((rows.was_open & rows.is_observed & (rows.paid > 0)).sum())
     if later_payments < FEWEST_LATER_PAYMENTS:
         raise Unsuitable(
@@ -46,6 +47,7 @@ def fit(data: LineData, config: Config) -> Margins:
     groups = group_rows(rows)
     inflation = fit_inflation(rows, groups, _steps_to_run_off(rows, groups), config.conditional_copula.rates(data.line))
     states = restate(book, rows, inflation)
+    states = replace(states, oversize=oversize(rows, states, groups))
     margins = tuple(fit_margins(rows, states, groups.rows(group)) for group in range(groups.count))
     return Margins(_Fitting(data, config, rows, groups, inflation, states, margins).finish)
 
@@ -114,7 +116,7 @@ class _Fitting:
                 f"{'with' if states.has_case_reserves else 'without'} case reserves.",
                 diagnostics.inflation_note(self.inflation, rows, self.config.conditional_copula.rates(data.line)),
             ),
-            warnings=diagnostics.adequacy_warnings(adequacy),
+            warnings=(*rows.warnings, *diagnostics.adequacy_warnings(adequacy), *diagnostics.oversize_warnings(states)),
             variants=variants(simulator, central, estimated, tails),
         )
 

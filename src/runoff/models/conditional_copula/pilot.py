@@ -25,7 +25,7 @@ def expected_payments(
     is_open, unused = np.arange(len(rows)) < n_open, np.zeros(len(rows), dtype=np.int64)
     age = history.age[rows] + is_open
     starts = kernel.Starts(
-        np.where(is_open[:, None], states.after[rows], states.before[rows]),
+        np.where(is_open[:, None], states.start(rows), states.before[rows]),
         states.traits[history.claim[rows]],
         age,
         np.where(is_open, laws.group_of_age[np.minimum(age, len(laws.group_of_age) - 1)], kernel.NEW_GROUP),
@@ -34,6 +34,7 @@ def expected_payments(
         unused - 1,
         np.zeros(len(rows)),
         walks / n_members,
+        np.ones(len(rows)),
     )
     bounds, zeros = np.array([0, n_open, len(rows)]), np.zeros(2, dtype=np.int64)
     groups = np.array([kernel.FIRST_OPEN_GROUP, kernel.NEW_GROUP])
@@ -52,5 +53,5 @@ def expected_payments(
 
 def importance(states: States, rows: Ints) -> Floats:
     """Large claims should walk more often, as their noise would otherwise be most of the noise."""
-    size = np.maximum(states.after[rows, 2 if states.has_case_reserves else 0], 0)
+    size = np.maximum(states.start(rows)[:, 2 if states.has_case_reserves else 0], 0)
     return np.asarray(size / max(size.sum() / max(len(rows), 1), 1e-9) + 1)

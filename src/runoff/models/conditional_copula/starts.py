@@ -29,8 +29,9 @@ def todays_starts(
     latest, lag = np.flatnonzero(history.is_latest), history.reporting_lag
     is_open, asleep = history.is_open[latest], -1 - history.step[latest]
     age = -(history.claims.entry_month // months)
-    state = states.after[latest] * is_open[:, None]
-    state[:, 0], state[:, 3] = states.after[latest, 0], history.claims.first_days + (age - 1) * history.step_days
+    state = states.start(latest)
+    state[:, 1:3] *= is_open[:, None]
+    state[:, 3] = history.claims.first_days + (age - 1) * history.step_days
 
     # Claims that start alike are put side by side: the unpaid, the paid, then the closed by class and time asleep.
     is_paid = (claims["status"] == "rbns").to_numpy()
@@ -52,6 +53,7 @@ def todays_starts(
         np.where(is_late, -1, both),
         claims["paid_to_date"].cast(pl.Float64).to_numpy()[both] * ~is_late,
         np.ones(len(both)),
+        np.where(is_late, 1.0, states.oversize[latest][both]),
     )
 
     sources, expected = [], []

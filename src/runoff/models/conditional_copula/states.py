@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from runoff.arrays import Floats
+from runoff.arrays import Floats, Ints
 from runoff.ledger.book import Book
 from runoff.models.conditional_copula.history import History
 from runoff.models.conditional_copula.inflation import Inflation
@@ -28,6 +28,14 @@ class States:
     traits: Floats
     """By claim: what never changes, which is its reporting delay and the user's covariates."""
     trait_names: tuple[str, ...]
+    oversize: Floats
+    """By row: a walk from its end is that of a claim so many times smaller."""
+
+    def start(self, rows: Ints) -> Floats:
+        """The state in which a walk from the end of each row starts."""
+        state = self.after[rows]
+        state[:, :3] /= self.oversize[rows, None]
+        return state
 
     @property
     def payment(self) -> Floats:
@@ -52,7 +60,7 @@ def restate(book: Book, history: History, inflation: Inflation) -> States:
     before[:, 0] = (paid_to_date - payment).round(3)
     before[:, 3] = first_days + np.maximum(age - 1, 0) * history.step_days
     traits = _traits(book)
-    return States(unit, before, after, np.column_stack(list(traits.values())), tuple(traits))
+    return States(unit, before, after, np.column_stack(list(traits.values())), tuple(traits), np.ones(len(age)))
 
 
 def _traits(book: Book) -> dict[str, Floats]:

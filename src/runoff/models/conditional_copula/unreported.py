@@ -12,6 +12,7 @@ from runoff.stats.drift import DriftPrior, smooth
 from runoff.stats.ridge import in_opposite_pairs
 
 FREQUENCY_PRIOR = DriftPrior(drift=0.0, drift_sd=0.1, level_sd=0.04, rate_sd=0.03)
+UNEXPOSED_ERROR = 100.0
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,13 @@ def fit_unreported(data: LineData, history: History, rng: np.random.Generator, n
     share = np.cumprod(1 + growth) / np.prod(1 + growth)
 
     seen = so_far[:, -1] + 0.5
-    errors = np.where(is_whole, 1 / np.sqrt(seen), 2.0)
-    frequency = smooth(np.log(seen / share[::-1] / exposure), errors, history.years(0), FREQUENCY_PRIOR)
+    errors = np.where(exposure > 0, np.where(is_whole, 1 / np.sqrt(seen), 2.0), UNEXPOSED_ERROR)
+    observed = np.log(seen / share[::-1] / np.where(exposure > 0, exposure, 1))
+    frequency = smooth(observed, errors, history.years(0), FREQUENCY_PRIOR)
+    # On logarithms an empty step passes for one with no information, where it shows that the line has stopped.
+    accidents = np.minimum(np.exp(frequency.mean) * exposure, (seen + 3 * np.sqrt(seen)) / share[::-1])
     step, lag_of = np.nonzero((np.add.outer(np.arange(n), np.arange(n)) >= n) & (growth > 0))
-    central = (np.exp(frequency.mean) * exposure)[step] * np.diff(share, prepend=0)[lag_of]
+    central = accidents[step] * np.diff(share, prepend=0)[lag_of]
     changes = frequency.deviations(rng, 2 * n_pairs)[::2, step] + (noise * rng.standard_normal((n_pairs, n)))[:, lag_of]
     factors = np.exp(in_opposite_pairs(changes))
     factors[1:] /= factors[1:].mean(axis=0)
@@ -59,9 +63,10 @@ def fit_unreported(data: LineData, history: History, rng: np.random.Generator, n
 
 def _exposure(data: LineData, history: History) -> Floats:
     """By accident step, spreading each origin's exposure evenly over its months."""
-    if data.exposure is None or not (data.exposure > 0).all():
-        return np.ones(history.n_steps)
     grid = data.grid
+    with_claims = (history.claims.accident_month + grid.as_of_month + 1 - grid.first_month) // grid.origin_months
+    if data.exposure is None or np.isnan(data.exposure).any() or not (data.exposure[with_claims] > 0).all():
+        return np.ones(history.n_steps)
     month = grid.as_of_month + 1 + np.arange(-history.n_steps * history.step_months, 0)
     origin = np.maximum((month - grid.first_month) // grid.origin_months, 0)
     return np.asarray(data.exposure[origin].reshape(history.n_steps, -1).mean(axis=1))

@@ -15,6 +15,7 @@ from runoff.models.triangle_methods.history import History, ratio
 
 ROUNDS = 4
 FASTEST_GROWTH = 0.6
+MISSED_PAYMENTS, LEAST_SHARE_DUE = 5, 0.2
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,27 @@ def fit_credible(
     history: History, pattern: Pattern, weights: Floats, spread: float, likeness: float, growth: float
 ) -> Credible:
     """`spread`, `likeness` and `growth` are the constants of those names in `calendar_shocks.Constants`."""
+    if history.volume is not None:
+        return _fit(history, pattern, weights, history.volume, spread, likeness, growth)
+    has_paid = np.asarray(np.nan_to_num(history.cumulative).any(axis=1))
+    credible = _fit(history, pattern, weights, has_paid * 1.0, spread, likeness, growth)
+    if has_paid.all() or not has_paid.any():
+        return credible
+    # Where much was due, nothing paid is no bad luck: the origin had no business, nor have unpaid ones after it.
+    due = credible.due[history.known_age]
+    empty = ~has_paid & (due * credible.prior[has_paid].mean() > MISSED_PAYMENTS * _dispersion(pattern, credible))
+    empty &= due > LEAST_SHARE_DUE * credible.due.max()
+    for origin in range(1, len(empty)):
+        empty[origin] |= empty[origin - 1] and not has_paid[origin:].any()
+    return _fit(history, pattern, weights, ~empty * 1.0, spread, likeness, growth)
+
+
+def _fit(
+    history: History, pattern: Pattern, weights: Floats, volume: Floats, spread: float, likeness: float, growth: float
+) -> Credible:
     grid = history.grid
     apart = np.abs(np.subtract.outer(grid.origin_starts, grid.origin_starts)) / 12
     neighbours = likeness**apart
-    volume = np.ones(grid.n_origins) if history.volume is None else history.volume
     volume = volume * history.observed_origins
     volume = volume * _growth(history, volume, growth)
     latest = np.maximum(history.latest, 0.0)

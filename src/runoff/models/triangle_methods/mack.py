@@ -32,6 +32,10 @@ def mack(history: History) -> Projection:
         warnings.append(
             f"Sigma leaves out growth from zero, so the error may be too low: {history.name_cells(from_zero)}."
         )
+    if (unsure := recursion.factor_variance[:-1] > pattern.factors**2).any():
+        warnings.append(
+            f"A factor's error exceeds the factor at {history.name_ages(unsure)}, so the quantiles mean little."
+        )
     factors = projection.tables["factors"].with_columns(
         sigma=np.sqrt(recursion.sigma_squared), std_error=np.sqrt(recursion.factor_variance)
     )

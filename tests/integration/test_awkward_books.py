@@ -1,0 +1,126 @@
+"""`selected` on books that are sound but unusual, beside the same claims in their usual form."""
+
+from datetime import date
+
+import polars as pl
+import pytest
+
+import runoff
+from benchmarks.portfolios import Settings, build
+
+AS_OF = date(2015, 12, 31)
+YEAR = pl.col("accident_date").dt.year()
+
+
+def reserve(claims, as_of=AS_OF, **settings):
+    return runoff.reserve(claims, as_of, **{"models": "selected", "simulations": 300} | settings)
+
+
+def total(results, component="all"):
+    return results.reserves.filter(line="all", origin="all", component=component)["mean"].item()
+
+
+def warns(results, words):
+    return any(words in warning for warning in results.warnings)
+
+
+def loss_runs(claims, days):
+    return pl.concat(
+        claims.filter(pl.col("date") <= day)
+        .group_by("claim_id", "accident_date", "report_date", maintain_order=True)
+        .agg(pl.col("case_reserve", "status").last(), paid_to_date=pl.col("paid").sum(), valuation_date=day)
+        for day in days
+    )
+
+
+@pytest.fixture(scope="module")
+def book():
+    return build("liability", Settings(6_000), seed=3).claims
+
+
+@pytest.fixture(scope="module")
+def usual(book):
+    return reserve(book)
+
+
+def reserves_from(book, year):
+    return book.with_columns(case_reserve=pl.when(pl.col("date").dt.year() >= year).then("case_reserve"))
+
+
+def test_an_ordinary_book_gets_no_warning_from_the_model(usual):
+    assert not warns(usual, "selected on")
+
+
+def test_case_reserves_that_begin_late_are_left_out(book):
+    late = reserve(reserves_from(book, 2014))
+    assert warns(late, "does without them")
+    assert total(late) == total(reserve(book.drop("case_reserve")))
+
+
+def test_early_years_without_case_reserves_are_not_learnt_from(book, usual):
+    late = reserve(reserves_from(book, 2010))
+    assert warns(late, "only from the time since")
+    assert total(late) == pytest.approx(total(usual), rel=0.1)
+
+
+def test_a_claim_beyond_all_experience_is_reserved_in_proportion(book, usual):
+    claim = usual.claims.filter(origin="2013").sort("case_reserve").row(-1, named=True)
+    row = book.filter(pl.col("claim_id") == claim["claim_id"], pl.col("date") <= AS_OF).tail(1)
+    ratios = []
+    for size in (1e8, 1e9):
+        results = reserve(pl.concat([book, row.with_columns(date=AS_OF, paid=0.0, case_reserve=size)]))
+        own = results.claims.filter(claim_id=claim["claim_id"])["reserve"].item()
+        assert warns(results, "times any seen before")
+        assert total(results) - own == pytest.approx(total(usual) - claim["reserve"], rel=0.25)
+        ratios.append(own / size)
+    assert ratios[1] == pytest.approx(ratios[0], rel=0.25)
+    assert 0.25 < ratios[1] < 2
+
+
+def test_year_end_loss_runs_serve_a_valuation_in_september(book):
+    day = date(2015, 9, 30)
+    results = reserve(loss_runs(book, [*(date(year, 12, 31) for year in range(2006, 2015)), day]), day)
+    assert warns(results, "estimated from the runs on either side")
+    assert total(results) == pytest.approx(total(reserve(book, day)), rel=0.15)
+
+
+@pytest.mark.parametrize("has_exposure", [False, True])
+def test_a_line_in_run_off_has_no_claims_to_come_in_its_empty_years(book, has_exposure):
+    exposure = pl.DataFrame({"line": "main", "origin": range(2006, 2016), "exposure": [1.0] * 7 + [0.0] * 3})
+    results = reserve(book.filter(YEAR <= 2012), exposure=exposure if has_exposure else None)
+    counts = results["counts"].filter(pl.col("origin").is_in(["2013", "2014", "2015"]), line="main")
+    assert counts["mean"].sum() <= (0 if has_exposure else 5)
+
+
+def test_the_triangle_method_reserves_nothing_for_years_without_business(book):
+    results = reserve(book.filter(YEAR <= 2010), models="calendar-chain-ladder")
+    by_origin = results.reserves.filter(pl.col("origin") != "all", line="main")["mean"]
+    assert by_origin[4] > 0
+    assert by_origin[5:].to_list() == [0] * 5
+
+
+def test_one_old_claim_does_not_change_how_a_young_book_is_fitted():
+    claims = build("medical", Settings(20_000), seed=1).claims
+    young = claims.filter(YEAR == 2015)
+    with_stray = pl.concat([claims.filter(claim_id="C0000001"), young])
+    assert total(reserve(with_stray)) == pytest.approx(total(reserve(young)), rel=0.15)
+
+
+def test_a_new_line_is_reserved_at_no_less_than_its_case_reserves(book):
+    new = book.filter(YEAR == 2015, pl.col("accident_date").dt.month() > 9)
+    results = reserve(new, simulations=2_000)
+    row = results.reserves.filter(line="all", origin="all").row(0, named=True)
+    assert row["mean"] == pytest.approx(results.claims["case_reserve"].sum())
+    assert row["std"] == pytest.approx(0.5 * row["mean"], rel=0.1)
+    assert warns(reserve(new.drop("case_reserve")), "no estimate")
+
+
+def test_a_treaty_may_name_a_later_origin_but_not_a_wrong_one(book):
+    def ceded(*origins):
+        treaty = [{"origin": origin, "retention": 50_000} for origin in origins]
+        return reserve(book, treaty=treaty, simulations=20)["reinsurance"]
+
+    assert ceded("2015", "2016").equals(ceded("2015"))
+    for wrong in ("1999", "2016Q1"):
+        with pytest.raises(runoff.InputError, match="origins run from 2006 to 2015"):
+            ceded(wrong)
