@@ -124,3 +124,48 @@ def test_a_treaty_may_name_a_later_origin_but_not_a_wrong_one(book):
     for wrong in ("1999", "2016Q1"):
         with pytest.raises(runoff.InputError, match="origins run from 2006 to 2015"):
             ceded(wrong)
+
+
+def test_a_standard_figure_is_no_case_reserve(book):
+    standard = pl.when(pl.col("date").dt.year() < 2015, pl.col("case_reserve") > 0).then(500.0)
+    results = reserve(book.with_columns(standard.otherwise("case_reserve").alias("case_reserve")))
+    assert total(results) == total(reserve(book.drop("case_reserve")))
+
+
+def test_dormant_files_keep_the_case_reserves_and_their_clear_out_is_flagged(book):
+    day, is_last = date(2015, 9, 30), pl.col("claim_id") != pl.col("claim_id").shift(-1)
+    dormant = is_last & (pl.col("status") == "closed") & (pl.col("date") < day)
+    cleared = book.filter(dormant).with_columns(date=day, paid=0.0)
+    left_open = book.with_columns(status=pl.when(dormant).then(pl.lit("open")).otherwise("status"))
+    results = reserve(pl.concat([left_open, cleared]))
+    assert warns(results, "dormant files")
+    assert not warns(results, "no case reserve")
+
+
+def test_a_ledger_of_payments_alone_misses_no_unpaid_claim(book):
+    payments = book.filter(pl.col("paid") != 0).drop("case_reserve", "status")
+    results = reserve(payments.filter(pl.col("date") <= AS_OF))
+    later = book.filter(YEAR <= 2015, pl.col("date") > AS_OF)["paid"].sum()
+    assert warns(results, "only once it is paid")
+    assert total(results) == pytest.approx(later, rel=0.25)
+
+
+def test_a_rule_that_closes_live_claims_is_flagged(book):
+    settled = book.group_by("claim_id", "accident_date", "report_date").agg(pl.col("date").max(), pl.col("paid").sum())
+    extract = settled.with_columns(pl.when(pl.col("date") <= AS_OF).then(pl.col("date", "paid")))
+    assert warns(reserve(extract, simulations=20), "raise unpaid_open_months")
+    assert not warns(reserve(extract, simulations=20, unpaid_open_months=600), "raise unpaid_open_months")
+
+
+@pytest.mark.parametrize("day", [date(2015, 3, 10), date(2013, 12, 30)])
+def test_a_storm_that_is_all_reported_adds_no_claims_to_come(day):
+    claims = build("motor", Settings(10_000), seed=2).claims
+    shift = pl.lit(day) - pl.col("accident_date")
+    storm = claims.filter(YEAR.is_between(2006, 2007)).with_columns(
+        pl.col("accident_date", "report_date", "date") + shift, claim_id="storm " + pl.col("claim_id")
+    )
+    calm, stormy = (
+        reserve(rows)["counts"].filter(line="all", origin="all")["mean"].item()
+        for rows in (claims, pl.concat([claims, storm]))
+    )
+    assert stormy == pytest.approx(calm, rel=0.4)

@@ -10,15 +10,22 @@ from runoff.models.conditional_copula.history import FEWEST_STEPS, History
 from runoff.models.conditional_copula.states import States
 
 LEAST_SHARE_RECORDED = 0.7
+MOST_RECORDS = 4
 
 
 def where_recorded(history: History) -> History:
     """Leaves out the steps that lack today's case reserves or, if too few would remain, the case reserves.
 
-    A reserve that was not recorded would be learnt as a reserve of nothing.
+    A reserve that was not recorded, or was one standard figure, would be learnt as a true estimate. Only past claims
+    that went on to pay are judged, since a dormant file rightly has none.
     """
-    rows, n = history.is_open & (history.step >= history.first_seen_step), history.n_steps
-    step, has_reserve = history.step[rows] + n, history.case_reserve[rows] > 0
+    is_judged = (history.step == -1) | (np.roll(history.paid, -1) > 0)
+    rows, n = history.is_open & is_judged & (history.step >= history.first_seen_step), history.n_steps
+    step, reserve = history.step[rows] + n, history.case_reserve[rows]
+    has_reserve = reserve > 0
+    for each in np.unique(step[has_reserve]):
+        values, counts = np.unique(reserve[has_reserve & (step == each)], return_counts=True)
+        has_reserve &= (step != each) | (reserve != values[counts.argmax()])
     # Young claims may not have been given one yet, so like ages are compared.
     age, today = np.minimum(history.age[rows], 2), step == n - 1
     share_today = np.bincount(age[today], has_reserve[today], 3) / (np.bincount(age[today], minlength=3) + 1)
@@ -29,7 +36,9 @@ def where_recorded(history: History) -> History:
     if not len(lacking):
         return history
     first = int(lacking[-1]) + 1 - n
-    lack = f"Many claims that were open {-first * history.step_months} months ago or more had no case reserve"
+    lack = (
+        f"Many claims that were open {-first * history.step_months} months ago or more had no case reserve of their own"
+    )
     if -first > max(FEWEST_STEPS, n / 2):
         warning = f"{lack}, so the model learns only from the time since."
         return replace(history, first_seen_step=first, warnings=(*history.warnings, warning))
@@ -53,5 +62,8 @@ def oversize(history: History, states: States, groups: Groups) -> Floats:
         holder = claims[sizes.argmax()]
         record = np.where(history.claim[rows] == holder, sizes[claims != holder].max(initial=0), sizes.max())
         limit = np.where(record > 0, record, sizes.max())
-        times[rows] = np.maximum(states.after[rows, 2] / limit, 1)
+        ratios = np.maximum(states.after[rows, 2] / limit, 1)
+        # Where records fall far more often than by chance, it is the reserving that has changed, and not the claims.
+        if (ratios > 1).sum() <= MOST_RECORDS * (1 + len(rows) / len(past)):
+            times[rows] = ratios
     return times

@@ -58,12 +58,13 @@ def adequacy_warnings(factor: float) -> tuple[str, ...]:
     )
 
 
-def oversize_warnings(states: States) -> tuple[str, ...]:
-    if not (n := int((states.oversize > NOTABLE_OVERSIZE).sum())):
+def oversize_warnings(history: History, states: States) -> tuple[str, ...]:
+    if not (n := int((notable := states.oversize > NOTABLE_OVERSIZE).sum())):
         return ()
+    share = states.after[notable, 2].sum() / states.after[history.step == -1, 2].sum()
     return (
-        f"Open claims with a case reserve over {NOTABLE_OVERSIZE} times any seen before at their age: {n}. Each is "
-        "reserved in proportion to the largest seen. Review them among the largest open claims.",
+        f"Open claims with a case reserve over {NOTABLE_OVERSIZE} times any seen before at their age: {n}, with "
+        f"{share:.0%} of all case reserves. Each is reserved in proportion to the largest seen. Review them.",
     )
 
 

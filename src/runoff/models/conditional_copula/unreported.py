@@ -13,6 +13,7 @@ from runoff.stats.ridge import in_opposite_pairs
 
 FREQUENCY_PRIOR = DriftPrior(drift=0.0, drift_sd=0.1, level_sd=0.04, rate_sd=0.03)
 UNEXPOSED_ERROR = 100.0
+STORM, LEAST_MONTHLY_SPREAD = 1.5, 0.05
 
 
 @dataclass(frozen=True)
@@ -55,10 +56,42 @@ def fit_unreported(data: LineData, history: History, rng: np.random.Generator, n
     accidents = np.minimum(np.exp(frequency.mean) * exposure, (seen + 3 * np.sqrt(seen)) / share[::-1])
     step, lag_of = np.nonzero((np.add.outer(np.arange(n), np.arange(n)) >= n) & (growth > 0))
     central = accidents[step] * np.diff(share, prepend=0)[lag_of]
+    if _has_monthly_dates(data, history):
+        central = _by_month(history, accidents)[step, lag_of]
     changes = frequency.deviations(rng, 2 * n_pairs)[::2, step] + (noise * rng.standard_normal((n_pairs, n)))[:, lag_of]
     factors = np.exp(in_opposite_pairs(changes))
     factors[1:] /= factors[1:].mean(axis=0)
     return Unreported(step - n, lag_of, central * factors)
+
+
+def _has_monthly_dates(data: LineData, history: History) -> bool:
+    months = (history.claims.accident_month, history.claims.entry_month)
+    return not data.require_book().loss_runs and all(len(np.unique(each % 12)) == 12 for each in months)
+
+
+def _by_month(history: History, accidents: Floats) -> Floats:
+    """The claims to come, by accident step and lag. Months matter: an early storm is all reported, a late one not.
+
+    Each month's accidents are a credibility blend of its own reports and its share of its step's `accidents`.
+    """
+    months, n_steps = history.step_months, history.n_steps
+    n, claims = months * n_steps, history.claims
+    month, delay = claims.accident_month + n, (claims.entry_month - claims.accident_month).clip(0)
+    reported = np.bincount((month * n + delay)[month >= 0], minlength=n * n).reshape(n, n)
+    so_far, ago = reported.cumsum(axis=1), np.arange(n)[::-1]
+    seen, prior = so_far[:, -1], np.repeat(accidents / months, months)
+    # A storm's claims all date from one day, so they count for no more than a busy month's.
+    weights = recency(ago * 1.0, 1) * np.minimum(1, STORM * np.median(seen[seen > 0]) / np.maximum(seen, 1))
+    weights = weights[:, None] * (np.arange(1, n) <= ago[:, None])
+    growth = (weights * reported[:, 1:]).sum(axis=0) / np.maximum((weights * so_far[:, :-1]).sum(axis=0), 1)
+    share = np.cumprod(np.append(1, 1 + growth)) / np.prod(1 + growth)
+    due = prior * share[ago]
+    spread = max((((seen - due) ** 2).sum() - seen.sum()) / (due**2).sum(), LEAST_MONTHLY_SPREAD**2)
+    size = prior * (1 + spread * seen) / (1 + spread * due)
+    lag = np.minimum(np.add.outer(np.arange(n) % months, np.arange(n)) // months, n_steps - 1)
+    cell = (np.arange(n) // months)[:, None] * n_steps + lag
+    to_come = np.outer(size, np.diff(share, prepend=0)) * (np.arange(n) > ago[:, None])
+    return np.bincount(cell.ravel(), to_come.ravel(), n_steps**2).reshape(n_steps, n_steps).astype(float)
 
 
 def _exposure(data: LineData, history: History) -> Floats:

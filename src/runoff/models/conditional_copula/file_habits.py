@@ -1,0 +1,86 @@
+"""Habits of a claims system that make today's open claims unlike those of the past."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from runoff.ledger.book import Book
+from runoff.ledger.status import FIRST_OF_CLAIM
+from runoff.models.conditional_copula.history import History
+
+FEWEST_CLAIMS = 20
+LEAST_SHARE_WAITING = 0.25
+NOTABLE_LATE_SHARE = 0.02
+CLEAR_OUT_JUMP = 0.3
+
+
+def lists_only_paid_claims(book: Book) -> bool:
+    """Whether far fewer of the last year's reports are unpaid than in each of the two years before."""
+    if book.loss_runs:
+        return False
+    claims, shares, waiting = _first_payments(book), [], []
+    for years in range(3):
+        start, end = (pl.lit(book.as_of).dt.offset_by(f"-{back}y") for back in (years + 1, years))
+        reported = claims.filter(pl.col("report_date").is_between(start, end, "right"))
+        is_unpaid = (pl.col("first_paid") > end).fill_null(True) & (pl.col("closed_date") > end).fill_null(True)
+        waiting.append(len(reported.filter(is_unpaid)))
+        shares.append(waiting[-1] / len(reported) if len(reported) >= FEWEST_CLAIMS else np.nan)
+    return bool(min(waiting[1:]) >= FEWEST_CLAIMS and shares[0] < LEAST_SHARE_WAITING * min(shares[1:]))
+
+
+def known_from_first_payment(book: Book) -> Book:
+    """The book as such a file would have shown it at past dates."""
+    first_paid = _first_payments(book)["first_paid"].gather(book.movements["claim"])
+    movements = book.movements.filter((pl.col("date") >= first_paid).fill_null(True))
+    claims = book.claims.with_columns(known_date=movements.filter(FIRST_OF_CLAIM)["date"])
+    return replace(book, claims=claims, movements=movements)
+
+
+def lapse_warnings(book: Book, unpaid_open_months: int) -> tuple[str, ...]:
+    """Where the rule closes unpaid claims at an age at which such claims are still being paid."""
+    lapse = pl.col("report_date").dt.offset_by(f"{unpaid_open_months}mo")
+    # A past claim that lapsed and then paid teaches the model to expect that. One with no early row never lapsed.
+    never_lapsed = (pl.col("first_paid") > lapse) & (pl.col("first_closed") > lapse).fill_null(True)
+    paid = pl.col("paid_to_date").cast(pl.Float64).clip(0)
+    lapsed, late = (
+        _first_payments(book)
+        .select(
+            lapsed=(pl.col("first_paid").is_null() & (pl.col("closed_date") == lapse)).sum(),
+            late=paid.filter(never_lapsed).sum() / paid.sum(),
+        )
+        .row(0)
+    )
+    if lapsed < FEWEST_CLAIMS or late < NOTABLE_LATE_SHARE:
+        return ()
+    return (
+        f"{lapsed:,} unpaid claims count as closed because they are over {unpaid_open_months} months old, but "
+        f"{late:.0%} of the money went to claims first paid later than that. The reserve is too low: raise "
+        "unpaid_open_months, or give a status.",
+    )
+
+
+def clear_out_warnings(history: History) -> tuple[str, ...]:
+    """Where one step closed far more open claims without paying them than is usual."""
+    rows, n = history.was_open & history.is_observed, history.n_steps
+    step, is_dropped = history.step[rows] + n, (~history.is_open & (history.paid == 0))[rows]
+    at_risk = np.bincount(step, minlength=n)
+    steps = np.flatnonzero(at_risk >= 5 * FEWEST_CLAIMS)
+    shares = np.bincount(step, is_dropped, n)[steps] / at_risk[steps]
+    if len(steps) < 3 or shares.max() < np.median(shares) + CLEAR_OUT_JUMP:
+        return ()
+    return (
+        f"In one step {shares.max():.0%} of the open claims closed with no payment, where {np.median(shares):.0%} is "
+        "usual. If dormant files were cleared out, those now open are livelier than the model expects, and the reserve "
+        'is too low. Compare a run with status = "" under [input.columns].',
+    )
+
+
+def _first_payments(book: Book) -> pl.DataFrame:
+    """The claims, with the dates `first_paid` and `first_closed`."""
+    first = book.movements.group_by("claim").agg(
+        first_paid=pl.when(pl.col("paid") != 0).then("date").min(),
+        first_closed=pl.when(~pl.col("is_open")).then("date").min(),
+    )
+    claims = book.claims.select("claim", "report_date", "closed_date", "paid_to_date")
+    return claims.join(first, on="claim", how="left", maintain_order="left")
