@@ -76,7 +76,7 @@ def _credible(actual: Floats, simulated: Floats, squares: Floats, prior: Floats)
 def _cohorts(history: History, states: States, groups: Groups) -> _Cohorts:
     open_rows = np.flatnonzero(history.is_open & (history.step >= history.first_seen_step))
     new_rows = groups.rows(kernel.NEW_GROUP)
-    next_group = groups.of_age[np.minimum(history.age[open_rows] + 1, len(groups.of_age) - 1)]
+    next_group = groups.open_at(history.age[open_rows] + 1)
     return _Cohorts(
         np.append(open_rows, new_rows),
         len(open_rows),

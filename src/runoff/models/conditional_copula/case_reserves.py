@@ -53,7 +53,7 @@ def oversize(history: History, states: States, groups: Groups) -> Floats:
     """
     times = np.ones(len(history.claim))
     today = np.flatnonzero(history.is_open & (history.step == -1))
-    next_group = groups.of_age[np.minimum(history.age[today] + 1, len(groups.of_age) - 1)]
+    next_group = groups.open_at(history.age[today] + 1)
     for group in np.unique(next_group):
         past, rows = groups.rows(group), today[next_group == group]
         sizes, claims = states.before[past, 2], history.claim[past]

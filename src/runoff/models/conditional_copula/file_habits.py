@@ -7,19 +7,30 @@ import polars as pl
 
 from runoff.ledger.book import Book
 from runoff.ledger.status import FIRST_OF_CLAIM
-from runoff.models.conditional_copula.history import History
+from runoff.models.conditional_copula.case_reserves import where_recorded
+from runoff.models.conditional_copula.history import History, history
 
 FEWEST_CLAIMS = 20
 LEAST_SHARE_WAITING = 0.25
 NOTABLE_LATE_SHARE = 0.02
 CLEAR_OUT_JUMP = 0.3
+PAID_ONLY = "The file seems to list a claim only once it is paid. So IBNR here includes reported, unpaid claims."
 
 
-def lists_only_paid_claims(book: Book) -> bool:
+def usable_history(book: Book, unpaid_open_months: int) -> History:
+    """The history to learn from, corrected for the habits that can be, and with a warning of each one found."""
+    claims = _first_payments(book)
+    paid_only = _lists_only_paid_claims(book, claims)
+    rows = where_recorded(history(_known_from_first_payment(book, claims) if paid_only else book))
+    habits = (*[PAID_ONLY] * paid_only, *_lapse_warnings(claims, unpaid_open_months), *_clear_out_warnings(rows))
+    return replace(rows, warnings=(*rows.warnings, *habits))
+
+
+def _lists_only_paid_claims(book: Book, claims: pl.DataFrame) -> bool:
     """Whether far fewer of the last year's reports are unpaid than in each of the two years before."""
     if book.loss_runs:
         return False
-    claims, shares, waiting = _first_payments(book), [], []
+    shares, waiting = [], []
     for years in range(3):
         start, end = (pl.lit(book.as_of).dt.offset_by(f"-{back}y") for back in (years + 1, years))
         reported = claims.filter(pl.col("report_date").is_between(start, end, "right"))
@@ -29,28 +40,24 @@ def lists_only_paid_claims(book: Book) -> bool:
     return bool(min(waiting[1:]) >= FEWEST_CLAIMS and shares[0] < LEAST_SHARE_WAITING * min(shares[1:]))
 
 
-def known_from_first_payment(book: Book) -> Book:
+def _known_from_first_payment(book: Book, claims: pl.DataFrame) -> Book:
     """The book as such a file would have shown it at past dates."""
-    first_paid = _first_payments(book)["first_paid"].gather(book.movements["claim"])
+    first_paid = claims["first_paid"].gather(book.movements["claim"])
     movements = book.movements.filter((pl.col("date") >= first_paid).fill_null(True))
-    claims = book.claims.with_columns(known_date=movements.filter(FIRST_OF_CLAIM)["date"])
-    return replace(book, claims=claims, movements=movements)
+    known = book.claims.with_columns(known_date=movements.filter(FIRST_OF_CLAIM)["date"])
+    return replace(book, claims=known, movements=movements)
 
 
-def lapse_warnings(book: Book, unpaid_open_months: int) -> tuple[str, ...]:
+def _lapse_warnings(claims: pl.DataFrame, unpaid_open_months: int) -> tuple[str, ...]:
     """Where the rule closes unpaid claims at an age at which such claims are still being paid."""
     lapse = pl.col("report_date").dt.offset_by(f"{unpaid_open_months}mo")
     # A past claim that lapsed and then paid teaches the model to expect that. One with no early row never lapsed.
     never_lapsed = (pl.col("first_paid") > lapse) & (pl.col("first_closed") > lapse).fill_null(True)
     paid = pl.col("paid_to_date").cast(pl.Float64).clip(0)
-    lapsed, late = (
-        _first_payments(book)
-        .select(
-            lapsed=(pl.col("first_paid").is_null() & (pl.col("closed_date") == lapse)).sum(),
-            late=paid.filter(never_lapsed).sum() / paid.sum(),
-        )
-        .row(0)
-    )
+    lapsed, late = claims.select(
+        lapsed=(pl.col("first_paid").is_null() & (pl.col("closed_date") == lapse)).sum(),
+        late=paid.filter(never_lapsed).sum() / paid.sum(),
+    ).row(0)
     if lapsed < FEWEST_CLAIMS or late < NOTABLE_LATE_SHARE:
         return ()
     return (
@@ -60,7 +67,7 @@ def lapse_warnings(book: Book, unpaid_open_months: int) -> tuple[str, ...]:
     )
 
 
-def clear_out_warnings(history: History) -> tuple[str, ...]:
+def _clear_out_warnings(history: History) -> tuple[str, ...]:
     """Where one step closed far more open claims without paying them than is usual."""
     rows, n = history.was_open & history.is_observed, history.n_steps
     step, is_dropped = history.step[rows] + n, (~history.is_open & (history.paid == 0))[rows]

@@ -24,6 +24,10 @@ class Groups:
     def count(self) -> int:
         return int(self.of_age[-1]) + 1
 
+    def open_at(self, age: Ints) -> Ints:
+        """The group of a claim that begins a step open at each age."""
+        return self.of_age[np.minimum(age, len(self.of_age) - 1)]
+
     def rows(self, group: int) -> Ints:
         return np.flatnonzero((self.of_row == group) & self.is_fitted)
 

@@ -7,14 +7,15 @@ import numpy as np
 from runoff.arrays import Floats
 from runoff.config import Config
 from runoff.errors import Unsuitable
-from runoff.models.conditional_copula import diagnostics, file_habits, kernel
+from runoff.models.conditional_copula import diagnostics, kernel
 from runoff.models.conditional_copula.adequacy import adequacy_factor
 from runoff.models.conditional_copula.calendar_risk import calendars, fit_settlement
 from runoff.models.conditional_copula.calibration import calibrate
-from runoff.models.conditional_copula.case_reserves import oversize, where_recorded
+from runoff.models.conditional_copula.case_reserves import oversize
 from runoff.models.conditional_copula.copulas import GroupCopula, fit_copula
+from runoff.models.conditional_copula.file_habits import usable_history
 from runoff.models.conditional_copula.groups import Groups, group_rows
-from runoff.models.conditional_copula.history import History, history
+from runoff.models.conditional_copula.history import History
 from runoff.models.conditional_copula.inflation import Inflation, fit_inflation
 from runoff.models.conditional_copula.margins import GroupMargins, fit_margins
 from runoff.models.conditional_copula.reopening import Reopening, fit_reopening
@@ -33,15 +34,11 @@ FEWEST_LATER_PAYMENTS = 30
 LONGEST_TAIL_YEARS = 15
 # The fit's own random numbers do not follow the run's seed, so that one book has one fit.
 FIT_SEED = 0
-PAID_ONLY = "The file seems to list a claim only once it is paid. So IBNR here includes reported, unpaid claims."
 
 
 def fit(data: LineData, config: Config) -> Margins:
     book = data.require_book()
-    paid_only = file_habits.lists_only_paid_claims(book)
-    rows = where_recorded(history(file_habits.known_from_first_payment(book) if paid_only else book))
-    habits = (*[PAID_ONLY] * paid_only, *file_habits.lapse_warnings(book, config.unpaid_open_months))
-    rows = replace(rows, warnings=(*rows.warnings, *habits, *file_habits.clear_out_warnings(rows)))
+    rows = usable_history(book, config.unpaid_open_months)
     later_payments = int((rows.was_open & rows.is_observed & (rows.paid > 0)).sum())
     if later_payments < FEWEST_LATER_PAYMENTS:
         raise Unsuitable(

@@ -42,7 +42,7 @@ def todays_starts(
     both, is_late = np.append(known, late), np.arange(len(known) + len(late)) >= len(known)
     new_state = np.column_stack([np.zeros((len(late), 3)), history.claims.first_days[late]])
     accident = np.append(history.claims.accident_month[known], history.claims.accident_month[late] % months)
-    first_group = np.where(is_open, groups.of_age[np.minimum(age, len(groups.of_age) - 1)], kernel.REOPENED_GROUP)
+    first_group = np.where(is_open, groups.open_at(age), kernel.REOPENED_GROUP)
     starts = kernel.Starts(
         np.vstack([state[known], new_state]),
         states.traits[both],

@@ -55,9 +55,10 @@ def fit_unreported(data: LineData, history: History, rng: np.random.Generator, n
     # On logarithms an empty step passes for one with no information, where it shows that the line has stopped.
     accidents = np.minimum(np.exp(frequency.mean) * exposure, (seen + 3 * np.sqrt(seen)) / share[::-1])
     step, lag_of = np.nonzero((np.add.outer(np.arange(n), np.arange(n)) >= n) & (growth > 0))
-    central = accidents[step] * np.diff(share, prepend=0)[lag_of]
     if _has_monthly_dates(data, history):
         central = _by_month(history, accidents)[step, lag_of]
+    else:
+        central = accidents[step] * np.diff(share, prepend=0)[lag_of]
     changes = frequency.deviations(rng, 2 * n_pairs)[::2, step] + (noise * rng.standard_normal((n_pairs, n)))[:, lag_of]
     factors = np.exp(in_opposite_pairs(changes))
     factors[1:] /= factors[1:].mean(axis=0)
