@@ -9,8 +9,8 @@ from typing import Any
 from runoff.config.load import load_config
 from runoff.errors import RunFailed
 from runoff.flows.server import prefect_server
-from runoff.ledger.sources.files import find_files
 from runoff.models.registry import model_names
+from runoff.reading.sources.files import find_files
 from runoff.tasks.failure import Stopped
 
 

@@ -16,9 +16,9 @@ from runoff.dates import Day, valuation_date, valuation_dates
 from runoff.ledger.classify import check_valuation_date, classify, lines_at
 from runoff.ledger.ledger import Ledger
 from runoff.ledger.read import read_ledger
-from runoff.ledger.sources.frames import is_frame
 from runoff.models.registry import model_names
 from runoff.quality.judge import enforce, judge
+from runoff.reading.sources.frames import is_frame
 from runoff.results.results import Results
 from runoff.runs.movement import with_movement
 from runoff.runs.stored import Previous, read_previous

@@ -7,7 +7,7 @@ import polars as pl
 
 from runoff.errors import InputError
 from runoff.grid import month_end
-from runoff.ledger.problems import listed
+from runoff.reading.problems import listed
 from runoff.results.results import Results
 from runoff.triangles.axes import read_origins
 

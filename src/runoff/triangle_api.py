@@ -15,9 +15,9 @@ from runoff.config.load import load_config
 from runoff.errors import InputError
 from runoff.grid import GRAIN_MONTHS, month_end
 from runoff.ledger.exposure import exposure_recogniser, parse_exposure
-from runoff.ledger.table import read_table
 from runoff.models.interface import LineData
 from runoff.models.registry import TRIANGLE_MODELS, model_names
+from runoff.reading.table import read_table
 from runoff.results.results import Results
 from runoff.results.tables import tabulate
 from runoff.scoring.diagonals import score

@@ -29,7 +29,7 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 from runoff.errors import InputError
-from runoff.ledger.yield_curve import read_curve
+from runoff.reading.yield_curve import read_curve
 
 CHOICES = {
     "dates": list(DATE_FORMS),

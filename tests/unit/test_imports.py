@@ -6,7 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 OUTER = ["cli", "flows", "tasks", "schemas", "sql"]
-UPWARD = {("config/load.py", "ledger"), ("results/results.py", "report")}
+UPWARD = {("config/load.py", "reading"), ("results/results.py", "report")}
 
 
 def documented_order():

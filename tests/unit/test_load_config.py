@@ -7,7 +7,7 @@ import pytest
 from runoff.config import Config
 from runoff.config.load import load_config
 from runoff.errors import InputError
-from runoff.ledger.sources.files import find_files
+from runoff.reading.sources.files import find_files
 
 
 def complaint(tmp_path, text, **flags):

@@ -13,8 +13,8 @@ import runoff
 from runoff.config.load import load_config
 from runoff.config.published_models import CopulaName
 from runoff.errors import Unsuitable
+from runoff.models.arrivals.reports import resolution
 from runoff.models.registry import completed, fitter
-from runoff.models.reporting.reports import resolution
 from runoff.simulation.run import Job, simulate
 from runoff.stats.copulas import FAMILIES
 

@@ -8,10 +8,10 @@ from scipy import integrate, stats
 from support import line_data
 
 from runoff.models.arrival_copula.gaps import IntegratedGaps, clustering
+from runoff.models.arrivals.delays import Terms, fit_delay
+from runoff.models.arrivals.reports import MONTH_DAYS, Reports
 from runoff.models.delay_mixture.mixture import by_em
 from runoff.models.expense_copula.daily import reserves_by_daily_claims
-from runoff.models.reporting.delays import Terms, fit_delay
-from runoff.models.reporting.reports import MONTH_DAYS, Reports
 from runoff.stats.copulas import Clayton, Elliptical, Frank, Nelsen427, Rotated
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -48,7 +48,7 @@ def _with_curve(config: Config) -> Config:
     """Puts the rates of `discount.curve` among the settings, so that a replay needs no file."""
     if not config.discount.curve or config.discount.spot_rates:
         return config
-    from runoff.ledger.yield_curve import read_curve
+    from runoff.reading.yield_curve import read_curve
 
     discount = config.discount.model_copy(update={"spot_rates": read_curve(config.discount.curve)})
     return config.model_copy(update={"discount": discount})

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from runoff.ledger.exposure import Exposure
-from runoff.ledger.ledger import MONEY
-from runoff.ledger.problems import by_row, counted, stop
 from runoff.ledger.records import Records
-from runoff.ledger.table import Table
+from runoff.reading.money import MONEY
+from runoff.reading.problems import by_row, counted, stop
+from runoff.reading.table import Table
 
 SOURCES: dict[str, pl.DataType] = {
     "name": pl.String(),

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from runoff.errors import InputError
 from runoff.ledger.covariates import held_as
-from runoff.ledger.labels import run_starts
-from runoff.ledger.ledger import LEDGER_COLUMNS, MONEY
-from runoff.ledger.problems import BadData
+from runoff.ledger.ledger import LEDGER_COLUMNS
 from runoff.ledger.status import FIRST_OF_CLAIM, carried_forward
 from runoff.limits import MAX_LINES, MAX_SPAN_YEARS
+from runoff.reading.labels import run_starts
+from runoff.reading.money import MONEY
+from runoff.reading.problems import BadData
 
 DAYS_IN_KEY = 2**17
 """More than the days between the first and the last year that a date may have."""

@@ -8,9 +8,10 @@ from runoff.config import Config
 from runoff.errors import InputError, SourceUnavailable
 from runoff.grid import GRAIN_MONTHS, Grid, month_end, month_number
 from runoff.ledger.book import Book
-from runoff.ledger.ledger import MONEY, Ledger
+from runoff.ledger.ledger import Ledger
 from runoff.ledger.status import FIRST_OF_CLAIM, LAST_OF_CLAIM, carried_forward, with_status
 from runoff.limits import MAX_ORIGINS, MAX_SPAN_YEARS
+from runoff.reading.money import MONEY
 from runoff.schemas.book import check_book
 
 

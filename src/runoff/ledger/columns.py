@@ -11,10 +11,10 @@ from typing import Literal
 from runoff.config import Config
 from runoff.config.input import each_of
 from runoff.errors import InputError
-from runoff.ledger.headers import find_header, match_headers, plain, recogniser
-from runoff.ledger.problems import BadData, listed, quoted
-from runoff.ledger.sources.raw import Recognise
-from runoff.ledger.table import Table
+from runoff.reading.headers import find_header, match_headers, plain, recogniser
+from runoff.reading.problems import BadData, listed, quoted
+from runoff.reading.sources.raw import Recognise
+from runoff.reading.table import Table
 
 # A name that could as well head a spare column, such as `product` or `state`, is left out: it would change results.
 SYNONYMS = {

@@ -6,10 +6,10 @@ from dataclasses import replace
 import polars as pl
 
 from runoff.errors import InputError
-from runoff.ledger.cells import NULL_WORDS
-from runoff.ledger.numbers import parse_numbers
-from runoff.ledger.problems import listed, quoted
 from runoff.ledger.records import Records, text_or_null
+from runoff.reading.cells import NULL_WORDS
+from runoff.reading.numbers import parse_numbers
+from runoff.reading.problems import listed, quoted
 
 MOSTLY = 0.9
 

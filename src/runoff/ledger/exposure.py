@@ -9,13 +9,13 @@ from runoff.config import Config
 from runoff.errors import InputError
 from runoff.grid import GRAIN_MONTHS, Grid
 from runoff.ledger import columns
-from runoff.ledger.dates import parse_dates
-from runoff.ledger.headers import match_headers, recogniser
-from runoff.ledger.labels import origin_label, parse_labels
-from runoff.ledger.numbers import parse_numbers
-from runoff.ledger.problems import listed, stop_on_problems
-from runoff.ledger.sources.raw import Recognise
-from runoff.ledger.table import Table
+from runoff.reading.dates import parse_dates
+from runoff.reading.headers import match_headers, recogniser
+from runoff.reading.labels import origin_label, parse_labels
+from runoff.reading.numbers import parse_numbers
+from runoff.reading.problems import listed, stop_on_problems
+from runoff.reading.sources.raw import Recognise
+from runoff.reading.table import Table
 
 SYNONYMS = {
     "line": columns.SYNONYMS["line"],

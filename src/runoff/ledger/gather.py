@@ -10,10 +10,10 @@ from runoff.config.input import each_of
 from runoff.errors import InputError
 from runoff.ledger.columns import claims_recogniser
 from runoff.ledger.exposure import exposure_recogniser
-from runoff.ledger.sources.database import read_queries
-from runoff.ledger.sources.files import find_files
-from runoff.ledger.sources.frames import is_frame, read_frame
-from runoff.ledger.table import Table, read_file, read_table, table_of
+from runoff.reading.sources.database import read_queries
+from runoff.reading.sources.files import find_files
+from runoff.reading.sources.frames import is_frame, read_frame
+from runoff.reading.table import Table, read_file, read_table, table_of
 
 
 def claim_tables(claims: Any, config: Config) -> list[Table]:

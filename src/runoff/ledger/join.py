@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from runoff.errors import InputError
-from runoff.ledger.problems import counted, quoted_cells
+from runoff.reading.problems import counted, quoted_cells
 
 PLACE = ["source", "row"]
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import polars as pl
 
-MONEY = pl.Decimal(38, 6)
+from runoff.reading.money import MONEY
 
 LEDGER_COLUMNS: dict[str, pl.DataType] = {
     "claim": pl.UInt32(),  # the dense rank of (line, claim_id), from 0

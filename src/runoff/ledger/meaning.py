@@ -7,10 +7,10 @@ import polars as pl
 
 from runoff.config import Config
 from runoff.ledger.columns import Columns, mapping_of, unused_headers
-from runoff.ledger.headers import find_header, plain_header
-from runoff.ledger.problems import BadData, counted, listed, quoted
 from runoff.ledger.records import AMOUNTS, Records
-from runoff.ledger.table import Table
+from runoff.reading.headers import find_header, plain_header
+from runoff.reading.problems import BadData, counted, listed, quoted
+from runoff.reading.table import Table
 
 NOT_A_PAYMENT = r"(?i)reserv|estimate|outstanding|incurred|^\W*(res|rsv|o/s)\b|recover|salvage|subro"
 TYPE_HEADER = re.compile(r"type|kind|category|^(tran|txn|trx|movement|entry).*(code|cd|desc)")

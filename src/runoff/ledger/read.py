@@ -12,17 +12,17 @@ from runoff.ledger import arrange
 from runoff.ledger.accounting import account_for_bad_rows, sources_table
 from runoff.ledger.columns import OF_THE_CLAIM, Columns, identify, mapping_of, require
 from runoff.ledger.covariates import with_covariates
-from runoff.ledger.currencies import refuse_mixed
 from runoff.ledger.exposure import parse_exposure
 from runoff.ledger.gather import claim_tables, exposure_table
-from runoff.ledger.headers import find_header, plain
 from runoff.ledger.join import join_claims
 from runoff.ledger.ledger import LEDGER_COLUMNS, Ledger
 from runoff.ledger.meaning import check_amounts_are_payments, doubts
-from runoff.ledger.problems import BadData, listed, quoted
 from runoff.ledger.records import Records, parse_records
 from runoff.ledger.status import FIRST_OF_CLAIM, LAST_OF_CLAIM
-from runoff.ledger.table import Table
+from runoff.reading.currencies import refuse_mixed
+from runoff.reading.headers import find_header, plain
+from runoff.reading.problems import BadData, listed, quoted
+from runoff.reading.table import Table
 from runoff.schemas.ledger import check_exposure, check_ledger
 
 

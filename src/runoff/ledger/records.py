@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from runoff.config.input import DecimalMark, InputSettings
-from runoff.ledger.cells import DASHES, NULL_WORDS, UNKNOWN_WORDS
 from runoff.ledger.columns import Columns
-from runoff.ledger.dates import Dates, parse_dates
-from runoff.ledger.headers import plain
-from runoff.ledger.labels import are_simple, parse_labels
-from runoff.ledger.numbers import MARKS, Numbers, parse_numbers
-from runoff.ledger.problems import BadData, counted, no_problems, quoted
-from runoff.ledger.table import Table
+from runoff.reading.cells import DASHES, NULL_WORDS, UNKNOWN_WORDS
+from runoff.reading.dates import Dates, parse_dates
+from runoff.reading.headers import plain
+from runoff.reading.labels import are_simple, parse_labels
+from runoff.reading.numbers import MARKS, Numbers, parse_numbers
+from runoff.reading.problems import BadData, counted, no_problems, quoted
+from runoff.reading.table import Table
 
 DATES = ("accident_date", "report_date", "date", "valuation_date", "close_date")
 AMOUNTS = ("paid", "expense", "paid_to_date", "expense_to_date", "incurred_to_date", "case_reserve")

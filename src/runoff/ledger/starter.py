@@ -10,15 +10,15 @@ from runoff.config import Config
 from runoff.config.input import each_of
 from runoff.errors import InputError
 from runoff.ledger.columns import USED, Columns, identify, missing_from, unused_headers
-from runoff.ledger.dates import parse_dates
 from runoff.ledger.gather import claim_tables
 from runoff.ledger.meaning import check_amounts_are_payments
-from runoff.ledger.numbers import parse_numbers
-from runoff.ledger.problems import BadData, listed
 from runoff.ledger.read import is_joined
 from runoff.ledger.records import AMOUNTS, DATES
-from runoff.ledger.sources.files import find_files
-from runoff.ledger.table import Table
+from runoff.reading.dates import parse_dates
+from runoff.reading.numbers import parse_numbers
+from runoff.reading.problems import BadData, listed
+from runoff.reading.sources.files import find_files
+from runoff.reading.table import Table
 
 Source = tuple[Table, Columns]
 

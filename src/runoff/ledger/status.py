@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from runoff.ledger.ledger import MONEY
+from runoff.reading.money import MONEY
 
 # Rows are sorted by claim, so neighbours answer what a window over millions of claims would answer far more slowly.
 FIRST_OF_CLAIM = pl.col("claim").ne_missing(pl.col("claim").shift(1))

@@ -8,8 +8,8 @@ import polars as pl
 from runoff.config import Config
 from runoff.ledger.classify import check_valuation_date, classify, lines_at
 from runoff.ledger.ledger import Ledger
-from runoff.ledger.problems import counted
 from runoff.quality.judge import enforce, notes, quality_table, quality_warnings
+from runoff.reading.problems import counted
 from runoff.triangles.exposure import by_origin
 
 FLAGGED = ("identical rows", "repeated in a loss run")

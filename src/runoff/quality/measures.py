@@ -11,9 +11,9 @@ import polars as pl
 from runoff.arrays import Floats
 from runoff.grid import month_end, month_number, month_of
 from runoff.ledger.book import Book
-from runoff.ledger.problems import counted
 from runoff.ledger.status import LAST_OF_CLAIM
 from runoff.quality.notes import identical_rows
+from runoff.reading.problems import counted
 
 # Below these counts, chance alone would often fail a check.
 BUSY_MONTH = 10

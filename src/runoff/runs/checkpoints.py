@@ -25,7 +25,7 @@ import polars as pl
 from runoff.config import Config
 from runoff.ledger.ledger import Ledger
 from runoff.ledger.read import read_ledger
-from runoff.ledger.sources.files import find_files
+from runoff.reading.sources.files import find_files
 from runoff.runs.destination import explaining_full_disk
 from runoff.runs.fingerprint import deciding, digest, file_hash, versions
 from runoff.runs.home import home

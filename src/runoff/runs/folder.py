@@ -11,7 +11,7 @@ import polars as pl
 
 from runoff.config import Config
 from runoff.errors import InputError
-from runoff.ledger.sources.files import find_files
+from runoff.reading.sources.files import find_files
 from runoff.results.results import Results
 from runoff.runs.destination import files_under, publishing
 from runoff.runs.fingerprint import file_hash, versions

@@ -13,10 +13,10 @@ from runoff.arrays import Ints
 from runoff.config import Config
 from runoff.errors import InputError
 from runoff.grid import GRAIN_MONTHS, Grid, month_end, month_number
-from runoff.ledger.dates import parse_dates
-from runoff.ledger.labels import origin_label
-from runoff.ledger.problems import listed, no_problems, quoted, stop_on_problems
-from runoff.ledger.table import Table
+from runoff.reading.dates import parse_dates
+from runoff.reading.labels import origin_label
+from runoff.reading.problems import listed, no_problems, quoted, stop_on_problems
+from runoff.reading.table import Table
 
 AGE = re.compile(r"(?i)(?:[a-z]+[ ._-]*){0,2}(\d{1,4})(?:[.,]0+)? ?(?:m|mo|mos|mths?|months?|y|yrs?|years?|q)?")
 ORIGIN_ZERO = 2000

@@ -10,14 +10,14 @@ import polars as pl
 
 from runoff.config import Config
 from runoff.errors import InputError
-from runoff.ledger.cells import UNKNOWN_WORDS
-from runoff.ledger.currencies import refuse_mixed
-from runoff.ledger.headers import distinct, is_unnamed, match_headers, recogniser
-from runoff.ledger.labels import parse_labels
-from runoff.ledger.numbers import parse_numbers
-from runoff.ledger.problems import counted, listed, no_problems, stop_on_problems
-from runoff.ledger.table import Table, read_table
 from runoff.limits import MAX_ORIGINS, MAX_SPAN_YEARS
+from runoff.reading.cells import UNKNOWN_WORDS
+from runoff.reading.currencies import refuse_mixed
+from runoff.reading.headers import distinct, is_unnamed, match_headers, recogniser
+from runoff.reading.labels import parse_labels
+from runoff.reading.numbers import parse_numbers
+from runoff.reading.problems import counted, listed, no_problems, stop_on_problems
+from runoff.reading.table import Table, read_table
 from runoff.schemas.triangle_file import CELLS
 from runoff.triangles.axes import ORIGIN_ZERO, Origins, is_development, read_ages, read_origins
 from runoff.triangles.ready_made import ReadyMade

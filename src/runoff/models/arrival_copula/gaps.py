@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special, stats
 
 from runoff.arrays import Floats, Ints
-from runoff.models.reporting.checks import Check, check_law
-from runoff.models.reporting.delays import Terms
-from runoff.models.reporting.reports import MONTH_DAYS
-from runoff.models.reporting.stage import Reporting
+from runoff.models.arrivals.checks import Check, check_law
+from runoff.models.arrivals.delays import Terms
+from runoff.models.arrivals.reports import MONTH_DAYS
+from runoff.models.arrivals.stage import Reporting
 from runoff.stats.copulas import Copula
 
 GAP_EDGES = (1 - np.cos(np.pi * np.arange(25) / 24)) / 2

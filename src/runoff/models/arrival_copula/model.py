@@ -9,11 +9,11 @@ from runoff.arrays import Floats
 from runoff.config import Config
 from runoff.config.published_models import ArrivalCopulaSettings
 from runoff.models.arrival_copula.gaps import IntegratedGaps, ObservedGaps, check_gaps, clustering
+from runoff.models.arrivals.delays import SteadyDelay, typical_days
+from runoff.models.arrivals.reports import FEWEST_CLAIMS, MONTH_DAYS, Reports, evenly_thinned
+from runoff.models.arrivals.stage import Reporting, choose_delay
+from runoff.models.arrivals.unreported import Totals, into_periods, shares_of
 from runoff.models.interface import Exact, Fit, LineData, Margins, Scenarios
-from runoff.models.reporting.delays import SteadyDelay, typical_days
-from runoff.models.reporting.reports import FEWEST_CLAIMS, MONTH_DAYS, Reports, evenly_thinned
-from runoff.models.reporting.stage import Reporting, choose_delay
-from runoff.models.reporting.unreported import Totals, into_periods, shares_of
 from runoff.stats.copulas import FAMILIES, Copula, Independence
 
 MOST_INTEGRATED = 500

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from runoff.arrays import Floats, Ints
-from runoff.models.reporting.delays import DelayLaw, Terms
-from runoff.models.reporting.reports import MONTH_DAYS, Reports
+from runoff.models.arrivals.delays import DelayLaw, Terms
+from runoff.models.arrivals.reports import MONTH_DAYS, Reports
 
 EM_STEPS = 200
 EM_TOLERANCE = 1e-3

@@ -8,14 +8,14 @@ from scipy import special
 
 from runoff.arrays import Floats
 from runoff.config import Config
+from runoff.models.arrivals.costs import Costs
+from runoff.models.arrivals.rates import Pooling
+from runoff.models.arrivals.reports import Reports
+from runoff.models.arrivals.single_payment import SinglePayments
+from runoff.models.arrivals.stage import Reporting, choose_delay
+from runoff.models.arrivals.unreported import BAND_EDGES, into_periods, month_shares
 from runoff.models.delay_mixture.mixture import by_em
 from runoff.models.interface import Exact, Fit, LineData
-from runoff.models.reporting.costs import Costs
-from runoff.models.reporting.rates import Pooling
-from runoff.models.reporting.reports import Reports
-from runoff.models.reporting.single_payment import SinglePayments
-from runoff.models.reporting.stage import Reporting, choose_delay
-from runoff.models.reporting.unreported import BAND_EDGES, into_periods, month_shares
 
 COMPONENTS = (1, 2, 3)
 POLISHING_STEPS = 12

@@ -8,8 +8,8 @@ from scipy import special
 
 from runoff.arrays import Floats
 from runoff.errors import Unsuitable
-from runoff.models.reporting.checks import Check, check_law
-from runoff.models.reporting.reports import FEWEST_CLAIMS
+from runoff.models.arrivals.checks import Check, check_law
+from runoff.models.arrivals.reports import FEWEST_CLAIMS
 from runoff.stats.goodness import effective_size
 from runoff.stats.likelihood import Choice, NoFit
 from runoff.stats.margins import Margin, Sample, choose_margin

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from runoff.models.reporting.checks import Check, check_law
-from runoff.models.reporting.reports import MONTH_DAYS
-from runoff.models.reporting.stage import Reporting
+from runoff.models.arrivals.checks import Check, check_law
+from runoff.models.arrivals.reports import MONTH_DAYS
+from runoff.models.arrivals.stage import Reporting
 
 TICKS = {"day": 365, "month": 36}
 FEWEST_TICKS = 6

@@ -8,7 +8,7 @@ import polars as pl
 
 from runoff.arrays import Floats
 from runoff.errors import Unsuitable
-from runoff.models.reporting.reports import evenly_thinned
+from runoff.models.arrivals.reports import evenly_thinned
 from runoff.stats.copulas import FAMILIES, Copula, Independence
 from runoff.stats.copulas.boxes import Boxes, cell_chances
 from runoff.stats.goodness import Verdict, effective_size, see

@@ -11,17 +11,17 @@ from runoff.config import Config
 from runoff.config.published_models import ExpenseCopulaSettings
 from runoff.errors import Unsuitable
 from runoff.ledger.book import Book
+from runoff.models.arrivals.checks import Check, check_delay
+from runoff.models.arrivals.costs import Costs
+from runoff.models.arrivals.delays import DelayLaw, SteadyDelay, Terms, typical_days
+from runoff.models.arrivals.reports import MONTH_DAYS, Reports
+from runoff.models.arrivals.single_payment import SinglePayments
+from runoff.models.arrivals.stage import Reporting, choose_delay
+from runoff.models.arrivals.unreported import BAND_EDGES, into_periods, shares_of
 from runoff.models.expense_copula.amounts import Amount, capped_quantile
 from runoff.models.expense_copula.daily import DailyClaims, reserves_by_daily_claims
 from runoff.models.expense_copula.joining import best, compare, copula_table
 from runoff.models.interface import Exact, Fit, LineData, Margins
-from runoff.models.reporting.checks import Check, check_delay
-from runoff.models.reporting.costs import Costs
-from runoff.models.reporting.delays import DelayLaw, SteadyDelay, Terms, typical_days
-from runoff.models.reporting.reports import MONTH_DAYS, Reports
-from runoff.models.reporting.single_payment import SinglePayments
-from runoff.models.reporting.stage import Reporting, choose_delay
-from runoff.models.reporting.unreported import BAND_EDGES, into_periods, shares_of
 from runoff.stats.copulas import Copula
 from runoff.stats.copulas.boxes import lattice
 from runoff.stats.likelihood import Choice

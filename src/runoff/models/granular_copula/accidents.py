@@ -7,10 +7,10 @@ import numpy as np
 from scipy import special
 
 from runoff.arrays import Floats, Ints
-from runoff.models.reporting.checks import Check, check_delay, check_law
-from runoff.models.reporting.delays import DelayLaw, typical_days
-from runoff.models.reporting.reports import FEWEST_CLAIMS, MONTH_DAYS, Reports
-from runoff.models.reporting.stage import Reporting, choose_delay
+from runoff.models.arrivals.checks import Check, check_delay, check_law
+from runoff.models.arrivals.delays import DelayLaw, typical_days
+from runoff.models.arrivals.reports import FEWEST_CLAIMS, MONTH_DAYS, Reports
+from runoff.models.arrivals.stage import Reporting, choose_delay
 from runoff.stats.counting import Sample, choose_counting
 from runoff.stats.likelihood import Choice
 

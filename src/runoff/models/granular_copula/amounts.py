@@ -12,11 +12,11 @@ from scipy import stats
 
 from runoff.arrays import Floats, Ints
 from runoff.config.published_models import GranularCopulaSettings
+from runoff.models.arrivals.checks import Check
+from runoff.models.arrivals.costs import Trend
+from runoff.models.arrivals.kernels import Sizes
+from runoff.models.arrivals.unreported import unit_mean_error
 from runoff.models.granular_copula.payments import Payments
-from runoff.models.reporting.checks import Check
-from runoff.models.reporting.costs import Trend
-from runoff.models.reporting.kernels import Sizes
-from runoff.models.reporting.unreported import unit_mean_error
 from runoff.stats.goodness import Verdict
 
 AGE_BANDS = np.array([0, 1, 2, 3, 6, 9, 12, 18, 24, 36, 48, 60, 84, 120])

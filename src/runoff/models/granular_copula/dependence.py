@@ -14,9 +14,9 @@ import polars as pl
 from scipy import stats
 
 from runoff.arrays import Floats, Ints
+from runoff.models.arrivals.reports import FEWEST_CLAIMS
+from runoff.models.arrivals.unreported import BAND_EDGES
 from runoff.models.granular_copula.payments import Process
-from runoff.models.reporting.reports import FEWEST_CLAIMS
-from runoff.models.reporting.unreported import BAND_EDGES
 from runoff.stats.copulas import FAMILIES, Copula, Independence
 
 COPULAS = tuple(name for name in FAMILIES if name.startswith(("clayton", "gumbel")) or name in ("frank", "normal"))

@@ -12,11 +12,11 @@ import polars as pl
 from runoff.arrays import Bools, Floats, Ints
 from runoff.errors import Unsuitable
 from runoff.ledger.book import Book
+from runoff.models.arrivals.delays import DelayLaw, reported_shares
+from runoff.models.arrivals.reports import MONTH_DAYS, Reports, evenly_thinned
+from runoff.models.arrivals.stage import Reporting
+from runoff.models.arrivals.unreported import BAND_EDGES, Unreported
 from runoff.models.granular_copula.accidents import choose_weibull
-from runoff.models.reporting.delays import DelayLaw, reported_shares
-from runoff.models.reporting.reports import MONTH_DAYS, Reports, evenly_thinned
-from runoff.models.reporting.stage import Reporting
-from runoff.models.reporting.unreported import BAND_EDGES, Unreported
 from runoff.stats.copulas import FAMILIES, Copula, Independence
 
 COPULAS = ("clayton", "clayton-180", "gumbel", "gumbel-180", "frank", "normal")

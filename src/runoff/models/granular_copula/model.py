@@ -7,6 +7,10 @@ import numpy as np
 
 from runoff.arrays import Floats, Ints
 from runoff.config import Config
+from runoff.models.arrivals.kernels import Arrivals, Cover, Sizes, pay_reported, pay_unreported
+from runoff.models.arrivals.reports import Reports
+from runoff.models.arrivals.stage import Reporting
+from runoff.models.arrivals.unreported import Totals, into_periods, unit_mean_error
 from runoff.models.granular_copula.accidents import Gaps, choose_weibull
 from runoff.models.granular_copula.amounts import Amounts
 from runoff.models.granular_copula.dependence import Dependence
@@ -14,10 +18,6 @@ from runoff.models.granular_copula.linked import link
 from runoff.models.granular_copula.payments import Payments, Process
 from runoff.models.granular_copula.reported import Reported
 from runoff.models.interface import CLAIM_COMPONENTS, Exact, Fit, LineData, Margins, Scenarios
-from runoff.models.reporting.kernels import Arrivals, Cover, Sizes, pay_reported, pay_unreported
-from runoff.models.reporting.reports import Reports
-from runoff.models.reporting.stage import Reporting
-from runoff.models.reporting.unreported import Totals, into_periods, unit_mean_error
 from runoff.models.treaty import layers
 
 

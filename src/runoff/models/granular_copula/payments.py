@@ -12,9 +12,9 @@ from runoff.arrays import Floats, Ints
 from runoff.errors import Unsuitable
 from runoff.grid import month_number, month_of
 from runoff.ledger.book import Book
-from runoff.models.reporting.checks import Check, check_law
-from runoff.models.reporting.delays import error_axes
-from runoff.models.reporting.reports import FEWEST_CLAIMS, NODE_WEIGHTS, NODES, interval_start, require_monthly
+from runoff.models.arrivals.checks import Check, check_law
+from runoff.models.arrivals.delays import error_axes
+from runoff.models.arrivals.reports import FEWEST_CLAIMS, NODE_WEIGHTS, NODES, interval_start, require_monthly
 from runoff.stats.likelihood import Choice, Fitted, NoFit, choose, maximise, standard_errors
 
 SHORTEST_HORIZON_MONTHS = 36

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from runoff.arrays import Bools, Floats, Ints
 from runoff.grid import month_of
 from runoff.ledger.book import Book
+from runoff.models.arrivals.kernels import OpenClaims
+from runoff.models.arrivals.unreported import into_periods, shares_of
 from runoff.models.granular_copula.amounts import AGE_BANDS, Amounts, band_of
 from runoff.models.granular_copula.payments import Process
-from runoff.models.reporting.kernels import OpenClaims
-from runoff.models.reporting.unreported import into_periods, shares_of
 
 STATUSES = ("rbnp", "rbns", "closed")
 

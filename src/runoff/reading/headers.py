@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from runoff.errors import InputError
-from runoff.ledger.currencies import split_currency
-from runoff.ledger.problems import listed
+from runoff.reading.currencies import split_currency
+from runoff.reading.problems import listed
 
 Synonyms = Mapping[str, Sequence[str]]
 """For each column, its other names in order of trust. Names that are trusted alike share one text, between commas."""

@@ -9,10 +9,10 @@ import fastexcel
 import polars as pl
 
 from runoff.errors import InputError
-from runoff.ledger.problems import listed
-from runoff.ledger.sources.files import check_unpacked_size
-from runoff.ledger.sources.raw import HEADER_SEARCH_ROWS, Raw, Recognise, check_shape, locate_header
 from runoff.limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES
+from runoff.reading.problems import listed
+from runoff.reading.sources.files import check_unpacked_size
+from runoff.reading.sources.raw import HEADER_SEARCH_ROWS, Raw, Recognise, check_shape, locate_header
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 FILLED_CELL = re.compile(rb"""[<:]c\s[^<>]*?\br=["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]*(?<!/)>""")

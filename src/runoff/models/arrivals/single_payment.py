@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from runoff.arrays import Floats
+from runoff.models.arrivals.costs import Costs
+from runoff.models.arrivals.kernels import Arrivals, settle_once
+from runoff.models.arrivals.unreported import Totals, Unreported, unit_mean_error
 from runoff.models.interface import Scenarios
-from runoff.models.reporting.costs import Costs
-from runoff.models.reporting.kernels import Arrivals, settle_once
-from runoff.models.reporting.unreported import Totals, Unreported, unit_mean_error
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ import polars as pl
 
 from runoff.config.input import InputSettings
 from runoff.errors import InputError
-from runoff.ledger.sources.encoding import decode
-from runoff.ledger.sources.raw import HEADER_SEARCH_ROWS, Raw, Recognise, check_shape, locate_header
 from runoff.limits import MAX_FIELD_CHARACTERS
+from runoff.reading.sources.encoding import decode
+from runoff.reading.sources.raw import HEADER_SEARCH_ROWS, Raw, Recognise, check_shape, locate_header
 
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 SAMPLE_BYTES = 2**20

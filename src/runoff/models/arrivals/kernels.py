@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from runoff.arrays import Floats, Ints
-from runoff.models.reporting.unreported import BAND_EDGES, Unreported
+from runoff.models.arrivals.unreported import BAND_EDGES, Unreported
 
 
 class Arrivals(NamedTuple):

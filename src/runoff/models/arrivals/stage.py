@@ -11,8 +11,8 @@ import polars as pl
 from runoff.arrays import Bools, Floats
 from runoff.errors import Unsuitable
 from runoff.grid import Grid
-from runoff.models.reporting.checks import Check, candidate_table, check_delay, check_table, parameter_table, rejections
-from runoff.models.reporting.delays import (
+from runoff.models.arrivals.checks import Check, candidate_table, check_delay, check_table, parameter_table, rejections
+from runoff.models.arrivals.delays import (
     WELL_SEEN,
     DelayFit,
     DelayLaw,
@@ -20,9 +20,9 @@ from runoff.models.reporting.delays import (
     fit_delay,
     reported_shares,
 )
-from runoff.models.reporting.rates import Pooling
-from runoff.models.reporting.reports import Reports
-from runoff.models.reporting.unreported import Unreported, month_shares
+from runoff.models.arrivals.rates import Pooling
+from runoff.models.arrivals.reports import Reports
+from runoff.models.arrivals.unreported import Unreported, month_shares
 from runoff.stats.likelihood import Choice, Criterion, NoFit, choose
 
 

@@ -11,10 +11,10 @@ import polars as pl
 
 from runoff.config.input import DatabaseSettings
 from runoff.errors import InputError, SourceUnavailable
-from runoff.ledger.problems import BadData
-from runoff.ledger.sources.frames import read_frame
-from runoff.ledger.sources.raw import Raw, check_shape
 from runoff.limits import MAX_FILE_BYTES, MAX_ROWS
+from runoff.reading.problems import BadData
+from runoff.reading.sources.frames import read_frame
+from runoff.reading.sources.raw import Raw, check_shape
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyRelation

@@ -9,9 +9,9 @@ from datetime import date, timedelta
 import polars as pl
 
 from runoff.config.input import DateOrder
-from runoff.ledger.cells import DASHES, NULL_WORDS, UNKNOWN_WORDS, Evidence, Witness, choose_readings, tidy
-from runoff.ledger.table import Table
 from runoff.limits import FIRST_YEAR, LAST_YEAR
+from runoff.reading.cells import DASHES, NULL_WORDS, UNKNOWN_WORDS, Evidence, Witness, choose_readings, tidy
+from runoff.reading.table import Table
 
 ADVICE = 'Set date_order = "day-first" or "month-first" (or "year-first") under [input] in the configuration.'
 # Oracle and Db2 write a time with points, and SQL Server its milliseconds after a colon.

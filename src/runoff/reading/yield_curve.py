@@ -6,10 +6,10 @@ import polars as pl
 
 from runoff.config.input import DecimalMark, InputSettings
 from runoff.errors import InputError
-from runoff.ledger.headers import match_headers, recogniser
-from runoff.ledger.numbers import parse_numbers
-from runoff.ledger.problems import listed, quoted, stop_on_problems
-from runoff.ledger.table import read_table
+from runoff.reading.headers import match_headers, recogniser
+from runoff.reading.numbers import parse_numbers
+from runoff.reading.problems import listed, quoted, stop_on_problems
+from runoff.reading.table import read_table
 
 SYNONYMS = {
     "term_years": ["term, maturity, maturity years, tenor, tenor years", "years, year"],

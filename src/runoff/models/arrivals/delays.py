@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from runoff.arrays import Floats, Ints
-from runoff.models.reporting.reports import Reports
+from runoff.models.arrivals.reports import Reports
 from runoff.stats.likelihood import Fitted, NoFit, maximise, standard_errors
 from runoff.stats.margins import Margin
 

@@ -13,14 +13,14 @@ import polars as pl
 
 from runoff.config.input import InputSettings, each_of
 from runoff.errors import InputError
-from runoff.ledger.headers import distinct, is_unnamed
-from runoff.ledger.problems import counted, no_problems, quoted_cells
-from runoff.ledger.sources.delimited import read_delimited
-from runoff.ledger.sources.files import find_files, gunzip, read_bytes
-from runoff.ledger.sources.frames import PARQUET, content_hash, is_frame, read_frame, read_parquet
-from runoff.ledger.sources.raw import Raw, Recognise, check_shape
-from runoff.ledger.sources.workbook import OLD_EXCEL, ZIP, read_workbook
 from runoff.limits import MAX_FIELD_CHARACTERS
+from runoff.reading.headers import distinct, is_unnamed
+from runoff.reading.problems import counted, no_problems, quoted_cells
+from runoff.reading.sources.delimited import read_delimited
+from runoff.reading.sources.files import find_files, gunzip, read_bytes
+from runoff.reading.sources.frames import PARQUET, content_hash, is_frame, read_frame, read_parquet
+from runoff.reading.sources.raw import Raw, Recognise, check_shape
+from runoff.reading.sources.workbook import OLD_EXCEL, ZIP, read_workbook
 
 TOTAL = re.compile(r"(?i)\W*(\w+ )?(totals?|sum|summe|gesamt|gesamtsumme|totaal|totale|totaux|somme|suma)\b(?!.?\d+$)")
 DATE_LIKE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}(?![\d,.])")

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from runoff.config.input import DecimalMark
-from runoff.ledger.cells import DASHES, NULL_WORDS, UNKNOWN_WORDS, Evidence, Witness, choose_readings, tidy
-from runoff.ledger.currencies import is_currency, split_currency
-from runoff.ledger.ledger import MONEY
-from runoff.ledger.table import Table
 from runoff.limits import MAX_AMOUNT
+from runoff.reading.cells import DASHES, NULL_WORDS, UNKNOWN_WORDS, Evidence, Witness, choose_readings, tidy
+from runoff.reading.currencies import is_currency, split_currency
+from runoff.reading.money import MONEY
+from runoff.reading.table import Table
 
 ADVICE = 'Set decimal_mark = "." or "," under [input] in the configuration.'
 MARKS = {".": "decimal point", ",": "decimal comma"}

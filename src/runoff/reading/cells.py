@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from runoff.ledger.problems import BadData, quoted
-from runoff.ledger.table import Table
+from runoff.reading.problems import BadData, quoted
+from runoff.reading.table import Table
 
 NULL_WORDS = ["", "null", "\\n", "(null)", "<null>"]
 UNKNOWN_WORDS = ["na", "n/a", "n.a.", "nan", "nat", "none", "<na>"]

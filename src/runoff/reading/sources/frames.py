@@ -8,9 +8,9 @@ from typing import Any
 import polars as pl
 
 from runoff.errors import InputError
-from runoff.ledger.sources.files import check_unpacked_size
-from runoff.ledger.sources.raw import Raw, check_shape
 from runoff.limits import FREELY_PACKED_BYTES, MAX_FILE_BYTES
+from runoff.reading.sources.files import check_unpacked_size
+from runoff.reading.sources.raw import Raw, check_shape
 
 PARQUET = b"PAR1"
 TICKS_IN_A_DAY = {"ms": 86_400_000, "us": 86_400_000_000}

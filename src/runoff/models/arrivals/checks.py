@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from runoff.models.reporting.delays import DelayLaw, reported_shares
-from runoff.models.reporting.reports import Reports
+from runoff.models.arrivals.delays import DelayLaw, reported_shares
+from runoff.models.arrivals.reports import Reports
 from runoff.stats.goodness import Transformed, Verdict
 from runoff.stats.likelihood import Choice
 

@@ -14,8 +14,8 @@ from scipy import optimize
 from runoff.arrays import Floats, Ints
 from runoff.grid import month_of
 from runoff.ledger.book import Book
-from runoff.models.reporting.reports import FEWEST_CLAIMS
-from runoff.models.reporting.stage import Reporting
+from runoff.models.arrivals.reports import FEWEST_CLAIMS
+from runoff.models.arrivals.stage import Reporting
 
 OLDEST_SHARE = 0.1
 """A claim that is still open at the age that only this share of accidents has reached counts as it stands."""

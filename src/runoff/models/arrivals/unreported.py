@@ -7,9 +7,9 @@ import polars as pl
 
 from runoff.arrays import Floats, Ints
 from runoff.grid import Grid, month_end
-from runoff.models.reporting.delays import DelayFit, DelayLaw
-from runoff.models.reporting.rates import Pooling
-from runoff.models.reporting.reports import MONTH_DAYS, Reports
+from runoff.models.arrivals.delays import DelayFit, DelayLaw
+from runoff.models.arrivals.rates import Pooling
+from runoff.models.arrivals.reports import MONTH_DAYS, Reports
 
 NEGLIGIBLE = 1e-4
 SHORTEST_HORIZON_MONTHS = 60

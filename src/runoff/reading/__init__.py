@@ -1,0 +1,1 @@
+"""Tables as people save them: sources, headers, dates, numbers and bad rows, with no insurance in it."""
