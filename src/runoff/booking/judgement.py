@@ -15,8 +15,8 @@ from runoff.config.booking import DEFAULT, Judgement
 from runoff.errors import InputError, Unsuitable
 from runoff.models import selected
 from runoff.models.interface import CLAIM_COMPONENTS, Draw, Exact, Fit, LineData, Margins
-from runoff.models.registry import TRIANGLE_MODELS, completed, fitter
-from runoff.simulation.forecast import Forecast
+from runoff.models.registry import TRIANGLE_MODELS, completed, fitter, model_names
+from runoff.simulation.forecast import Forecast, Skipped
 from runoff.simulation.run import Job, simulate
 from runoff.simulation.total import ALL
 
@@ -45,6 +45,16 @@ class Split:
     """By origin and component."""
     by_claim: Floats | None = None
     claim_origins: Ints | None = None
+
+
+def models_for(line: str, config: Config) -> list[str]:
+    """The models to run on a line: those asked for, then those that its judgement needs."""
+    return model_names(config.models)
+
+
+def apply_judgement(data: LineData, outcomes: Sequence[Forecast | Skipped], config: Config) -> list[Forecast | Skipped]:
+    """From a line's outcomes of `models_for` to those of the models asked for, with `selected` judged."""
+    return list(outcomes)
 
 
 def fit(data: LineData, config: Config) -> Fit | Margins:

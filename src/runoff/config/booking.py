@@ -1,9 +1,10 @@
 """Settings that turn simulated payments into the figures that are booked."""
 
 import math
+from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
@@ -56,6 +57,10 @@ class RiskSettings(Section):
     """The yearly charge on capital, for the risk adjustment by cost of capital."""
     capital_level: Level = 0.995
     """Capital is the value at risk at this level, less the best estimate."""
+    capital: Literal["run-off", "one-year"] = "run-off"
+    """Whether that capital covers the whole run-off, or the next year's change in the estimate."""
+    method: Literal["confidence_level", "cost_of_capital"] = "confidence_level"
+    """The risk adjustment that goes into the liability and its roll-forward."""
 
 
 class DependenceSettings(Section):
@@ -110,6 +115,40 @@ class Treaty(Section):
     """The most that the reinsurer pays on one claim; unlimited by default."""
 
 
+class QuotaShare(Section):
+    """A proportional treaty, applied after the excess-of-loss layer. The most specific entry wins."""
+
+    line: Label | None = None
+    """The line that it covers; every line by default."""
+    origin: Label | None = None
+    """The origin that it covers, as labelled in the results; every origin by default."""
+    share: float = Field(ge=0, le=1)
+    """The reinsurer's share of what the layer leaves, and of allocated expenses, as a fraction."""
+
+
+class Unallocated(Section):
+    """The cost of handling claims that is not booked to any one claim. Give `ratio` or `paid`."""
+
+    line: Label | None = None
+    """The line that it applies to. Without it, the entry is for all lines that have none of their own, together."""
+    ratio: float | None = Field(default=None, ge=0, lt=1)
+    """Unallocated expenses for each unit of claims paid."""
+    paid: dict[Annotated[int, Field(ge=1900, le=2200)], Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
+    """Unallocated expenses paid in each fiscal year, as `{2018 = 410_000, 2019 = 432_000}`, to measure the ratio by."""
+    method: Literal["paid-to-paid", "kittel"] = "paid-to-paid"
+    """What `paid` is divided by: the claims paid in those years or, for Kittel's, the mean of paid and incurred."""
+    share_on_opening: float = Field(default=0.5, ge=0, le=1)
+    """The share of a claim's handling that is done when it is opened, and so is not reserved for reported claims."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.ratio is None) == (not self.paid):
+            raise ValueError("give either ratio or paid")
+        if self.method == "kittel" and not self.paid:
+            raise ValueError("Kittel's method measures the ratio, so it needs paid")
+        return self
+
+
 class Judgement(Section):
     """A departure from the default for `selected`. The most specific model or weights win; adjustments add up."""
 
@@ -144,3 +183,12 @@ class Judgement(Section):
         weights = {self.model: 1.0} if self.model else self.weights
         whole = math.fsum(weights.values())
         return {name: weight / whole for name, weight in sorted(weights.items()) if weight}
+
+
+Entry = TypeVar("Entry", Treaty, QuotaShare, Judgement)
+
+
+def covering(entries: Iterable[Entry], line: str, origin: str) -> list[Entry]:
+    """The entries that apply to an origin of a line, the most specific last. An origin counts for more than a line."""
+    found = [entry for entry in entries if entry.line in (None, line) and entry.origin in (None, origin)]
+    return sorted(found, key=lambda entry: (entry.origin is not None, entry.line is not None))
