@@ -1,0 +1,42 @@
+"""How a ready-made triangle is read."""
+
+from typing import Literal
+
+from runoff.config.section import Section
+
+
+class TriangleFileSettings(Section):
+    """What `runoff triangle` cannot tell from the file. A measure is named by its column, its sheet or its label."""
+
+    origin: str | None = None
+    """The column of origins."""
+    development: str | None = None
+    """The column of ages or valuation dates, in a long table."""
+    line: str | None = None
+    """The column of lines of business."""
+    measure: str | None = None
+    """The column that says which measure each row holds."""
+    premium: str | None = None
+    """The column of earned premium."""
+    exposure: str | None = None
+    """The column of exposure."""
+    paid: str | None = None
+    """Paid amounts."""
+    incurred: str | None = None
+    """Paid amounts plus case reserves."""
+    case_reserve: str | None = None
+    """The balance of case reserves, where incurred is not given."""
+    reported_count: str | None = None
+    """The number of claims reported."""
+    closed_count: str | None = None
+    """The number of claims closed."""
+    open_count: str | None = None
+    """The number of claims open at each age."""
+    ignore: tuple[str, ...] = ()
+    """Columns, sheets, measures and rows to leave out, by their header, name or label."""
+    missing_increments: Literal["unknown", "zero"] | None = None
+    """What a past increment with no row, or with a blank, is. By default a triangle that has one is refused."""
+    dash: Literal["blank", "zero"] | None = None
+    """What a dash is. By default zero up to the latest diagonal, and blank after it."""
+    allow_falling: bool = False
+    """Accepts cumulative paid amounts that mostly fall."""
