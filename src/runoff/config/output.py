@@ -6,5 +6,3 @@ from runoff.config.section import Section
 class OutputSettings(Section):
     group_readable: bool = False
     """Lets the folder's group read a run, which holds claims. By default only its owner can."""
-    claim_numbers: bool = True
-    """Whether report.html and reserves.xlsx name claims. The CSV files and `input/` always do."""
