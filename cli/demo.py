@@ -9,7 +9,7 @@ import typer
 from runoff.cli import options
 
 if TYPE_CHECKING:
-    from runoff.results.results import Results
+    from runoff.results.results import RunTables
 
 MODELS = "selected,development-copula,chain-ladder,mack"
 AS_OF = "2011-12-31"
@@ -48,7 +48,7 @@ def demo(
     print_run(out)
 
 
-def _backtest_paper(simulations: int | None, seed: int | None) -> "Results":
+def _backtest_paper(simulations: int | None, seed: int | None) -> "RunTables":
     from runoff.config.load import load_config
     from runoff.demo.paper import triangles
     from runoff.runs.folder import write_run

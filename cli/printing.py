@@ -12,14 +12,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from runoff.results.results import Results
+from runoff.results.results import RunTables
 from runoff.simulation.total import ALL
 
 PRINTED_TABLES = ("reserves", "backtest", "movement")
 WARNINGS_SHOWN = 20
 
 
-def print_results(results: Results, out: Path | None = None) -> None:
+def print_results(results: RunTables, out: Path | None = None) -> None:
     """The totals of a run, and where the rest is."""
     label = " (synthetic data)" if results.config.synthetic else ""
     _print_reserves(results["reserves"], f"Reserves at {results.as_of}{label}")

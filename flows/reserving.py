@@ -1,4 +1,4 @@
-"""The reserving and backtest flows. They call the same stages as `api.py`, in the same order.
+"""The reserving and backtest flows. They read the claims, run `pipeline.py` as tasks, and write the folder.
 
 Their parameters are paths and settings, because Prefect stores and shows them. Each returns its run folder.
 """
@@ -10,12 +10,12 @@ from typing import Any
 from prefect import flow
 from prefect.runtime import deployment
 
-from runoff.booking.valuation import Valuation
+from runoff import pipeline
 from runoff.config.load import load_config
 from runoff.dates import valuation_date, valuation_dates
-from runoff.flows.valuation import Run, started, value
+from runoff.flows.valuation import Run, TaskRunner, started
 from runoff.ledger.ledger import Ledger
-from runoff.results.results import Results
+from runoff.results.results import RunTables
 from runoff.runs.destination import check_destination
 from runoff.runs.stored import Previous, read_previous, record_of
 from runoff.tasks import stages
@@ -59,23 +59,10 @@ def backtest(
             out = str(Path(config).parent / out)
         check_destination(Path(out), overwrite)
         ledger = stages.ingest(run.config, days, run.checkpoints)
-        judged = stages.check_quality(ledger, days[-1], run.config, None)
-        latest: list[Valuation] = []  # only the last date's scenarios stay in memory
-
-        def scored_at(day: date) -> stages.Tables:
-            valuation = value(run, ledger, day)
-            if day == days[-1]:
-                latest.append(valuation)
-            return stages.score.of(day)(ledger, valuation, run.config)
-
-        scored = run.workers.map(scored_at, days)
-        results = stages.tabulate(ledger, latest[0], run.config, scored, judged)
+        results = pipeline.backtest(ledger, days, run.config, TaskRunner(run, ledger))
         stages.report(results, Path(out), record_of("backtest", days, ledger), overwrite)
     return out
 
 
-def reserved(run: Run, ledger: Ledger, as_of: date, previous: Previous | None) -> Results:
-    judged = stages.check_quality(ledger, as_of, run.config, previous)
-    valuation = value(run, ledger, as_of)
-    results = stages.tabulate(ledger, valuation, run.config, [], judged)
-    return stages.explain_change(results, valuation, previous) if previous else results
+def reserved(run: Run, ledger: Ledger, as_of: date, previous: Previous | None) -> RunTables:
+    return pipeline.reserve(ledger, as_of, run.config, previous, TaskRunner(run, ledger))

@@ -1,17 +1,13 @@
-"""The stages of one valuation date, which every flow shares."""
+"""What every flow shares: its checkpoints and workers, and the runner that makes tasks of the pipeline's stages."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import date
 
-from runoff.booking.valuation import Valuation
 from runoff.config import Config
 from runoff.errors import InputError
-from runoff.ledger.classify import lines_at
 from runoff.ledger.ledger import Ledger
-from runoff.models.interface import LineData, Margins
-from runoff.models.registry import model_names
+from runoff.pipeline import Item, P, Result, Runner
 from runoff.runs.checkpoints import Checkpoints, content_of
 from runoff.simulation.forecast import Forecast, Skipped
 from runoff.simulation.run import Job
@@ -41,43 +37,39 @@ def started(config: Config, dask: str | None) -> Iterator[Run]:
     checkpoints.discard()
 
 
-def value(run: Run, ledger: Ledger, as_of: date) -> Valuation:
-    config, content = run.config, content_of(ledger)
-    books = [stages.classify.of(f"{line} at {as_of}")(ledger, line, as_of, config) for line in lines_at(ledger, as_of)]
-    lines = [stages.build_triangles.of(f"{book.line} at {as_of}")(book, books, ledger.exposure) for book in books]
+class TaskRunner(Runner):
+    """Runs each of the pipeline's stages as a Prefect task, here or on the cluster, and keeps each forecast."""
 
-    def resumed_or_made(pair: tuple[LineData, str]) -> Forecast | Skipped:
-        data, model = pair
-        key, subject = (content, as_of, data.line, model), f"{model} on {data.line} at {as_of}"
-        if (saved := run.checkpoints.load(*key)) is not None:
+    def __init__(self, run: Run, ledger: Ledger) -> None:
+        self._checkpoints, self._workers, self._content = run.checkpoints, run.workers, content_of(ledger)
+
+    def stage(self, function: Callable[P, Result], subject: object = "") -> Callable[P, Result]:
+        return stages.task_of(function).of(subject)
+
+    def line_stage(self, function: Callable[P, Result], subject: object) -> Callable[P, Result]:
+        return self.stage(function, subject)
+
+    def model_stage(self, function: Callable[P, Result], subject: object) -> Callable[P, Result]:
+        return stages.task_of(function).of(subject, self._workers.cluster)
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        return self._workers.map(function, items)
+
+    def resumed(self, make: Callable[[], Forecast | Skipped], subject: str) -> Forecast | Skipped:
+        if (saved := self._checkpoints.load(self._content, subject)) is not None:
             return stages.resume.of(subject)(saved)
-        outcome = _forecast(run, data, model, subject)
-        run.checkpoints.save(outcome, *key)
+        outcome = make()
+        self._checkpoints.save(outcome, self._content, subject)
         return outcome
 
-    pairs = [(data, model) for data in lines for model in model_names(config.models)]
-    return Valuation.of(lines, run.workers.map(resumed_or_made, pairs), config)
-
-
-def _forecast(run: Run, data: LineData, model: str, subject: str) -> Forecast | Skipped:
-    cluster = run.workers.cluster
-    fit = stages.fit.of(subject, cluster)(data, model, run.config)
-    if isinstance(fit, Margins):
-        fit = stages.fit_copulas.of(subject, cluster)(data, model, fit)
-    if isinstance(fit, Skipped):
-        return fit
-    job = Job.of(data, model, fit, run.config)
-    if cluster is None or not job.batches:
-        return stages.simulate.of(subject)(job, run.config.workers, subject)
-    return _simulate_on_cluster(run.workers, job, subject)
-
-
-def _simulate_on_cluster(workers: Workers, job: Job, subject: str) -> Forecast:
-    # One share for each of the cluster's threads, since the fit is sent along with every share.
-    size = -(-len(job.batches) // workers.threads)
-    shares = [job.batches[start : start + size] for start in range(0, len(job.batches), size)]
-    drawn = workers.map(
-        lambda share: stages.draw.of(f"{subject}, from scenario {share[0].start + 1}", workers.cluster)(job, share),
-        shares,
-    )
-    return stages.gather.of(subject)(job, [batch for share in drawn for batch in share])
+    def simulate(self, job: Job, workers: int | None, subject: str) -> Forecast:
+        cluster = self._workers.cluster
+        if cluster is None or not job.batches:
+            return stages.simulate.of(subject)(job, workers, subject)
+        # One share for each of the cluster's threads, since the fit is sent along with every share.
+        size = -(-len(job.batches) // self._workers.threads)
+        shares = [job.batches[start : start + size] for start in range(0, len(job.batches), size)]
+        drawn = self.map(
+            lambda share: stages.draw.of(f"{subject}, from scenario {share[0].start + 1}", cluster)(job, share), shares
+        )
+        return stages.gather.of(subject)(job, [batch for share in drawn for batch in share])

@@ -10,7 +10,7 @@ import polars as pl
 from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
 
 from runoff.report.charts import chart_png
-from runoff.results.results import Results
+from runoff.results.results import RunTables
 from runoff.simulation.run import Progress
 from runoff.simulation.total import ALL
 from runoff.tasks.stage import progress_log
@@ -41,7 +41,7 @@ def show_quality(quality: pl.DataFrame) -> None:
     _show("quality", "Data quality", _table(quality.select("line", "check", "outcome", "detail")))
 
 
-def show_results(results: Results) -> None:
+def show_results(results: RunTables) -> None:
     label = " (synthetic data)" if results.config.synthetic else ""
     totals = (
         results["reserves"]

@@ -1,34 +1,32 @@
 """The stages as tasks. Each logs the rows and amounts that go in and come out, and never a claim."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
+from functools import cache
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
 from prefect import get_run_logger
 
 from runoff import stages
-from runoff.booking.settings import check_early
 from runoff.booking.valuation import Valuation
 from runoff.config import Config
 from runoff.ledger import classify as classifying
 from runoff.ledger.book import Book
 from runoff.ledger.ledger import Ledger
 from runoff.models.interface import Fit, LineData, Margins
-from runoff.quality.judge import enforce, judge
-from runoff.results.results import Results
+from runoff.results.results import RunTables
 from runoff.runs.checkpoints import Checkpoints
 from runoff.runs.folder import Record, write_run
-from runoff.runs.movement import with_movement
 from runoff.runs.stored import Previous
 from runoff.simulation import run as simulation
 from runoff.simulation.forecast import Forecast, Skipped
+from runoff.stages import Tables
 from runoff.tasks import artifacts
-from runoff.tasks.stage import stage
+from runoff.tasks.stage import Stage, stage
 
-Tables = dict[str, pl.DataFrame]
 Outcome = TypeVar("Outcome")
 
 
@@ -43,15 +41,15 @@ def ingest(config: Config, days: Sequence[date], checkpoints: Checkpoints) -> Le
 
 
 @stage
-def check_quality(ledger: Ledger, as_of: date, config: Config, previous: Previous | None) -> Tables:
+def check_quality(ledger: Ledger, books: Sequence[Book], config: Config, previous: Previous | None) -> Tables:
     """Judges whether the data is believable."""
-    check_early(ledger, as_of, config)
-    judged = judge(ledger, as_of, config, *((previous.ledger, previous.as_of) if previous else (None, None)))
-    outcomes = judged["quality"]["outcome"].value_counts().sort("outcome").iter_rows()
-    _log(f"In: {_rows(ledger.rows)}. Out: {', '.join(f'{count} {name}' for name, count in outcomes) or 'no checks'}.")
-    artifacts.show_quality(judged["quality"])
-    enforce(judged)
-    return judged
+
+    def show(found: Tables) -> None:
+        outcomes = found["quality"]["outcome"].value_counts().sort("outcome").iter_rows()
+        _log(f"In: {_rows(ledger.rows)}. Out: {', '.join(f'{n} {name}' for name, n in outcomes) or 'no checks'}.")
+        artifacts.show_quality(found["quality"])
+
+    return stages.check_quality(ledger, books, config, previous, show)
 
 
 @stage
@@ -119,7 +117,9 @@ def score(ledger: Ledger, valuation: Valuation, config: Config) -> Tables:
 
 
 @stage
-def tabulate(ledger: Ledger, valuation: Valuation, config: Config, scored: Sequence[Tables], judged: Tables) -> Results:
+def tabulate(
+    ledger: Ledger, valuation: Valuation, config: Config, scored: Sequence[Tables], judged: Tables
+) -> RunTables:
     """Makes and checks the result tables."""
     results = stages.assemble(ledger, valuation, config, scored, judged)
     _log(f"In: {len(valuation.forecasts)} forecasts. Out: {_tables(results)}.")
@@ -127,17 +127,29 @@ def tabulate(ledger: Ledger, valuation: Valuation, config: Config, scored: Seque
 
 
 @stage
-def explain_change(results: Results, valuation: Valuation, previous: Previous) -> Results:
-    """Rolls the previous reserve forward to this one."""
-    return with_movement(results, valuation, previous)
-
-
-@stage
-def report(results: Results, out: Path, record: Record, overwrite: bool) -> None:
+def report(results: RunTables, out: Path, record: Record, overwrite: bool) -> None:
     """Writes the run folder, and shows its totals in the UI."""
     write_run(results, out, record, overwrite)
     _log(f"Out: {_tables(results)} in {out}, with {len(results.warnings)} warnings.")
     artifacts.show_results(results)
+
+
+TELLING: dict[str, Stage[..., Any]] = {
+    "classify": classify,
+    "check_quality": check_quality,
+    "build_triangles": build_triangles,
+    "fit_model": fit,
+    "fit_copulas": fit_copulas,
+    "score_valuation": score,
+    "assemble": tabulate,
+}
+"""The tasks that log their amounts, by the function that each one wraps."""
+
+
+@cache
+def task_of(function: Callable[..., Any]) -> Stage[..., Any]:
+    """The task for one of the pipeline's stages."""
+    return TELLING.get(function.__name__) or stage(function)
 
 
 def _log(message: str) -> None:

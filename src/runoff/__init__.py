@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from runoff.chainladder_package import from_chainladder, to_chainladder
     from runoff.config import Config
     from runoff.errors import InputError
-    from runoff.results.results import Results
+    from runoff.notebook.results import Results
     from runoff.runs.stored import open_run
     from runoff.triangle_api import triangle
 

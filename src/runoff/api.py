@@ -1,27 +1,18 @@
 """The stages called directly, with no Prefect server."""
 
 from collections.abc import Iterable
-from datetime import date
 from pathlib import Path
 from typing import Any
 
-import polars as pl
-
-from runoff import stages
-from runoff.booking.settings import check_early
-from runoff.booking.valuation import Valuation
+from runoff import pipeline
 from runoff.config import Config
 from runoff.config.load import load_config
 from runoff.dates import Day, valuation_date, valuation_dates
-from runoff.ledger.classify import check_valuation_date, classify, lines_at
 from runoff.ledger.ledger import Ledger
 from runoff.ledger.read import read_ledger
-from runoff.models.registry import model_names
-from runoff.quality.judge import enforce, judge
+from runoff.notebook.results import Results
 from runoff.reading.sources.frames import is_frame
-from runoff.results.results import Results
-from runoff.runs.movement import with_movement
-from runoff.runs.stored import Previous, read_previous
+from runoff.runs.stored import Previous, read_previous, record_of
 from runoff.runs.threads import one_blas_thread
 
 
@@ -45,10 +36,8 @@ def reserve(
     last = read_previous(previous, day) if isinstance(previous, str | Path) else previous
     ledger = _read(claims, config, exposure)
     with one_blas_thread():
-        judged = _judge(ledger, day, config, last)
-        valuation = _value(ledger, day, config)
-        results = stages.assemble(ledger, valuation, config, judged=judged)
-        return with_movement(results, valuation, last) if last else results
+        tables = pipeline.reserve(ledger, day, config, last)
+    return Results.of(tables, record_of("reserve", [day], ledger, last))
 
 
 def backtest(
@@ -60,12 +49,8 @@ def backtest(
     ledger = _read(claims, config, exposure)
     days = valuation_dates(as_of)
     with one_blas_thread():
-        judged = _judge(ledger, days[-1], config)
-        scored = []
-        for day in days:
-            valuation = _value(ledger, day, config)
-            scored.append(stages.score_valuation(ledger, valuation, config))
-        return stages.assemble(ledger, valuation, config, scored, judged)
+        tables = pipeline.backtest(ledger, days, config)
+    return Results.of(tables, record_of("backtest", days, ledger))
 
 
 def _exposure_frame(settings: dict[str, Any]) -> Any:
@@ -75,19 +60,3 @@ def _exposure_frame(settings: dict[str, Any]) -> Any:
 
 def _read(claims: Any, config: Config, exposure: Any) -> Ledger:
     return claims if isinstance(claims, Ledger) else read_ledger(claims, config, exposure)
-
-
-def _judge(ledger: Ledger, as_of: date, config: Config, last: Previous | None = None) -> dict[str, pl.DataFrame]:
-    check_valuation_date(ledger, as_of, config)
-    check_early(ledger, as_of, config)
-    judged = judge(ledger, as_of, config, last.ledger, last.as_of) if last else judge(ledger, as_of, config)
-    enforce(judged)
-    return judged
-
-
-def _value(ledger: Ledger, as_of: date, config: Config) -> Valuation:
-    models = model_names(config.models)
-    check_valuation_date(ledger, as_of, config)
-    books = [classify(ledger, line, as_of, config) for line in lines_at(ledger, as_of)]
-    lines = [stages.build_triangles(book, books, ledger.exposure) for book in books]
-    return Valuation.of(lines, [stages.forecast(data, model, config) for data in lines for model in models], config)

@@ -1,9 +1,10 @@
-"""The stages between the ledger and the result tables, as plain functions. `api.py` and the flows both call these."""
+"""The stages between the ledger and the result tables, as plain functions. `pipeline.py` puts them in order."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import polars as pl
 
+from runoff.booking.settings import check_early
 from runoff.booking.valuation import Valuation
 from runoff.config import Config
 from runoff.errors import Unsuitable
@@ -11,9 +12,11 @@ from runoff.ledger.book import Book
 from runoff.ledger.ledger import Ledger
 from runoff.models.interface import Fit, LineData, Margins
 from runoff.models.registry import fitter
-from runoff.quality.judge import quality_warnings
-from runoff.results.results import Results
+from runoff.quality.judge import enforce, judge, quality_warnings
+from runoff.results.results import RunTables
 from runoff.results.tables import tabulate
+from runoff.runs.movement import with_movement
+from runoff.runs.stored import Previous
 from runoff.scoring.diagonals import score
 from runoff.scoring.outcome import realised, scored_periods
 from runoff.scoring.ranking import over_dates
@@ -21,6 +24,24 @@ from runoff.simulation.forecast import Forecast, Skipped
 from runoff.simulation.run import Job, Progress, simulate
 from runoff.triangles.aggregate import aggregate, loss_run_warnings
 from runoff.triangles.exposure import by_origin
+
+Tables = dict[str, pl.DataFrame]
+
+
+def check_quality(
+    ledger: Ledger,
+    books: Sequence[Book],
+    config: Config,
+    previous: Previous | None,
+    show: Callable[[Tables], None] = lambda tables: None,
+) -> Tables:
+    """Judges whether the data is believable. `show` sees the findings before any of them stops the run."""
+    as_of = books[0].as_of
+    check_early(ledger, as_of, config)
+    found = judge(ledger, as_of, config, *((previous.ledger, previous.as_of) if previous else (None, None)))
+    show(found)
+    enforce(found)
+    return found
 
 
 def build_triangles(book: Book, books: Sequence[Book], exposure: pl.DataFrame | None) -> LineData:
@@ -57,14 +78,14 @@ def fit_copulas(data: LineData, model: str, margins: Margins) -> Fit | Skipped:
 
 
 def forecast(data: LineData, model: str, config: Config, progress: Progress | None = None) -> Forecast | Skipped:
-    """Fits and simulates in one go."""
+    """One model alone, fitted and simulated in one go."""
     fit = fit_model(data, model, config)
     if isinstance(fit, Margins):
         fit = fit_copulas(data, model, fit)
     return fit if isinstance(fit, Skipped) else simulate(Job.of(data, model, fit, config), config.workers, progress)
 
 
-def score_valuation(ledger: Ledger, valuation: Valuation, config: Config) -> dict[str, pl.DataFrame]:
+def score_valuation(ledger: Ledger, valuation: Valuation, config: Config) -> Tables:
     """The backtest tables of one date."""
     n_periods = scored_periods(ledger, valuation.lines[0].grid, config.horizon)
     return score(valuation, [realised(ledger, data.require_book(), n_periods) for data in valuation.lines])
@@ -76,9 +97,14 @@ def assemble(
     config: Config,
     scored: Sequence[Mapping[str, pl.DataFrame]] = (),
     judged: Mapping[str, pl.DataFrame] | None = None,
-) -> Results:
+) -> RunTables:
     """The results of a run: the tables of its (latest) valuation, and the backtests of each of its dates."""
     tables = tabulate(valuation, config) | (over_dates(scored) if scored else {}) | ledger.tables
     warnings = (*ledger.warnings, *(quality_warnings(judged) if judged else ()), *valuation.warnings)
     warnings += tuple(loss_run_warnings(data.book for data in valuation.lines))
-    return Results(tables | dict(judged or {}), valuation.as_of, config, warnings)
+    return RunTables(tables | dict(judged or {}), valuation.as_of, config, warnings)
+
+
+def explain_change(tables: RunTables, valuation: Valuation, previous: Previous) -> RunTables:
+    """Rolls the previous reserve forward to this one."""
+    return with_movement(tables, valuation, previous)

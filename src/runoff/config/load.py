@@ -25,7 +25,8 @@ def load_config(source: Config | Mapping[str, Any] | str | Path | None = None, *
     """The settings in `source`, with the overrides that are not None on top. A table is overridden key by key."""
     from_file = isinstance(source, str | os.PathLike)
     if isinstance(source, Config):
-        values = source.model_dump()
+        # Left unset, the models may still be chosen to suit the data.
+        values = source.model_dump(exclude={"models"} - source.model_fields_set)
     else:
         values = _read(Path(source)) if isinstance(source, str | os.PathLike) else dict(source or {})
     given = {key: value for key, value in overrides.items() if value is not None}

@@ -1,4 +1,4 @@
-"""What a run returns."""
+"""The tables of a run. `notebook/results.py` adds what a person at a keyboard wants of them."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Results(Mapping[str, pl.DataFrame]):
+class RunTables(Mapping[str, pl.DataFrame]):
     """The result tables by the name of their file: `results["reserves"]`, or `results.reserves`."""
 
     tables: Mapping[str, pl.DataFrame]
@@ -44,3 +44,6 @@ class Results(Mapping[str, pl.DataFrame]):
 
     def __repr__(self) -> str:
         return f"Results at {self.as_of}: {', '.join(self.tables)}"
+
+
+Results = RunTables
