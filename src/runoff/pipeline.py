@@ -8,13 +8,13 @@ from datetime import date
 from typing import ParamSpec, TypeVar
 
 from runoff import stages
+from runoff.booking.judgement import apply_judgement, models_for
 from runoff.booking.valuation import Valuation
 from runoff.config import Config
 from runoff.ledger.book import Book
 from runoff.ledger.classify import check_valuation_date, classify, lines_at
 from runoff.ledger.ledger import Ledger
 from runoff.models.interface import Fit, LineData, Margins
-from runoff.models.registry import model_names
 from runoff.results.results import RunTables
 from runoff.runs.stored import Previous
 from runoff.simulation.forecast import Forecast, Skipped
@@ -102,10 +102,13 @@ def with_triangles(ledger: Ledger, books: Sequence[Book], runner: Runner = DIREC
 
 
 def value(lines: Sequence[LineData], config: Config, runner: Runner = DIRECT) -> Valuation:
-    """Every model on every line, and their totals. A ready-made triangle joins the pipeline here."""
-    pairs = [(data, model) for data in lines for model in model_names(config.models)]
-    outcomes = runner.map(lambda pair: forecast(*pair, config, runner), pairs)
-    return Valuation.of(lines, outcomes, config)
+    """Every model on every line, then judgement, then the totals. A ready-made triangle joins the pipeline here."""
+
+    def judged(data: LineData) -> Sequence[Forecast | Skipped]:
+        outcomes = runner.map(lambda model: forecast(data, model, config, runner), models_for(data.line, config))
+        return runner.stage(apply_judgement, f"{data.line} at {data.grid.as_of}")(data, outcomes, config)
+
+    return Valuation.of(lines, [outcome for line in runner.map(judged, lines) for outcome in line], config)
 
 
 def forecast(data: LineData, model: str, config: Config, runner: Runner = DIRECT) -> Forecast | Skipped:

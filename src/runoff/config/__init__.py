@@ -8,9 +8,11 @@ from runoff.config.booking import (
     DependenceSettings,
     DiscountSettings,
     Judgement,
+    QuotaShare,
     RiskSettings,
     SensitivitySettings,
     Treaty,
+    Unallocated,
 )
 from runoff.config.conditional_copula import ConditionalCopulaSettings
 from runoff.config.development_copula import DevelopmentCopulaSettings
@@ -21,6 +23,7 @@ from runoff.config.published_models import (
     ExpenseCopulaSettings,
     GranularCopulaSettings,
 )
+from runoff.config.report import ReportSettings
 from runoff.config.schedule import ScheduleSettings
 from runoff.config.section import Section
 from runoff.config.triangle_methods import TriangleSettings
@@ -44,6 +47,8 @@ class Config(Section):
     """The seed of the simulation."""
     workers: int | None = Field(default=None, ge=1)
     """Threads for the simulation; all cores by default. Results do not depend on it."""
+    dask_storage: str | None = None
+    """A folder that Dask's workers and this machine all see under this path. Results do not depend on it."""
     sigma: Literal["mack", "log-linear"] = "mack"
     """How Mack's variance is found at ages with fewer than two ratios."""
     horizon: int | None = Field(default=None, ge=1)
@@ -71,5 +76,8 @@ class Config(Section):
     dependence: DependenceSettings = DependenceSettings()
     sensitivity: SensitivitySettings = SensitivitySettings()
     treaty: tuple[Treaty, ...] = ()
+    quota_share: tuple[QuotaShare, ...] = ()
+    unallocated: tuple[Unallocated, ...] = ()
     judgement: tuple[Judgement, ...] = ()
+    report: ReportSettings = ReportSettings()
     schedule: ScheduleSettings = ScheduleSettings()

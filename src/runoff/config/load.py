@@ -15,7 +15,7 @@ from pydantic import BaseModel, ValidationError
 from runoff.config import Config
 from runoff.errors import InputError
 
-PATH_KEYS = ("claims", "exposure", "input.database.duckdb", "discount.curve", "schedule.runs")
+PATH_KEYS = ("claims", "exposure", "dask_storage", "input.database.duckdb", "discount.curve", "schedule.runs")
 MAX_FILE_BYTES = 2**24
 PROBLEMS_SHOWN = 10
 Place = tuple[str | int, ...]
@@ -36,7 +36,7 @@ def load_config(source: Config | Mapping[str, Any] | str | Path | None = None, *
     for key in ("claims", "covariates"):
         if isinstance(values.get(key), str | os.PathLike):
             values[key] = [values[key]]
-    values |= {key: _as_text(values[key]) for key in ("claims", "exposure") if key in values}
+    values |= {key: _as_text(values[key]) for key in ("claims", "exposure", "dask_storage") if key in values}
     try:
         return _with_curve(Config.model_validate(values))
     except ValidationError as error:
