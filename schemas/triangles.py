@@ -13,6 +13,7 @@ def check_cells(cells: pl.DataFrame, claims: pl.DataFrame, n_origins: int) -> No
         "paid": paid,
         "incurred": claims.select(pl.col("paid_to_date").sum() + pl.col("case_reserve").sum()).item(),
         "expense": claims["expense_to_date"].sum(),
+        "recovery": claims["recovery_to_date"].sum(),
         "reported_count": len(claims),
         "closed_count": (claims["status"] == "closed").sum(),
     }

@@ -3,7 +3,7 @@
 with placed_claims as (
     select
         claim,
-        (year(accident_date) * 12 + month(accident_date) - 1 - $first_month) as accident_month
+        (year(origin_date) * 12 + month(origin_date) - 1 - $first_month) as accident_month
     from claims
 ),
 
@@ -19,6 +19,7 @@ placed_changes as (
         ) as age,
         paid,
         expense,
+        recovery,
         case_reserve_change,
         reported,
         opened
@@ -34,6 +35,7 @@ cells as (
         sum(paid) as paid,
         sum(paid) + sum(case_reserve_change) as incurred,
         sum(expense) as expense,
+        sum(recovery) as recovery,
         sum(reported) as reported_count,
         sum(reported) - sum(opened) as closed_count,
         sum(opened) as open_count
@@ -55,7 +57,7 @@ increments as (
         calendar.same_months_only,
         calendar.origin,
         calendar.age,
-        coalesce(sum(columns('^(paid|incurred|expense|.*_count)$')), 0)
+        coalesce(sum(columns('^(paid|incurred|expense|recovery|.*_count)$')), 0)
     from calendar
     left join cells
         on calendar.origin = cells.origin
@@ -68,6 +70,6 @@ select
     same_months_only,
     origin,
     age,
-    sum(columns('^(paid|incurred|expense|.*_count)$')) over (partition by same_months_only, origin order by age)
+    sum(columns('^(paid|incurred|expense|recovery|.*_count)$')) over (partition by same_months_only, origin order by age)
 from increments
 order by same_months_only, origin, age

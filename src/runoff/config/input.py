@@ -7,16 +7,12 @@ from urllib.parse import unquote
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from runoff.config.section import Section
+from runoff.reading.settings import DateOrder as DateOrder
+from runoff.reading.settings import DecimalMark as DecimalMark
+from runoff.reading.settings import Names as Names
+from runoff.reading.settings import each_of as each_of
 
-Names = str | tuple[str, ...]
-DateOrder = Literal["day-first", "month-first", "year-first"]
-DecimalMark = Literal[".", ","]
 Layout = Literal["transactions", "snapshots"]
-
-
-def each_of(names: Names | None) -> tuple[str, ...]:
-    """A setting that takes one text or a list, as a list."""
-    return (names,) if isinstance(names, str) else names or ()
 
 
 class ColumnSettings(Section):
@@ -36,6 +32,8 @@ class ColumnSettings(Section):
     """What a transaction paid."""
     expense: Names | None = None
     """What a transaction paid in expenses."""
+    recovery: Names | None = None
+    """What a transaction recovered in salvage and subrogation, which is taken off paid."""
     valuation_date: Names | None = None
     """The date of a loss run."""
     paid_to_date: Names | None = None
@@ -52,6 +50,8 @@ class ColumnSettings(Section):
     """When the claim was closed."""
     policy_id: Names | None = None
     """The policy, which links claims across lines."""
+    event: Names | None = None
+    """The catastrophe or other event that the claim belongs to."""
     currency: Names | None = None
     """The currency of the amounts."""
     origin: Names | None = None

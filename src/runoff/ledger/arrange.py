@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from runoff.errors import InputError
 from runoff.ledger.covariates import held_as
-from runoff.ledger.ledger import LEDGER_COLUMNS
+from runoff.ledger.ledger import LEDGER_COLUMNS, OPTIONAL_COLUMNS
 from runoff.ledger.status import FIRST_OF_CLAIM, carried_forward
 from runoff.limits import MAX_LINES, MAX_SPAN_YEARS
 from runoff.reading.labels import run_starts
@@ -125,5 +125,6 @@ def _change(balance: pl.Expr) -> pl.Expr:
 def _ledger_columns(rows: pl.DataFrame, covariates: Sequence[str]) -> pl.DataFrame:
     return rows.select(
         *(pl.col(name).cast(kind) for name, kind in LEDGER_COLUMNS.items()),
+        *(name for name in OPTIONAL_COLUMNS if name in rows.columns),
         *(rows.get_column(held_as(name)).alias(name) for name in covariates),
     )

@@ -47,14 +47,12 @@ def classify(ledger: Ledger, line: str, as_of: date, config: Config) -> Book:
     """What was known of `line` at `as_of`. Every model is fitted on this and nothing else."""
     rows = _known_rows(ledger, line, as_of)
     movements = with_status(rows, as_of, config.unpaid_open_months)
-    stated = rows.with_columns(carried_forward(name) for name in ["policy_id", *ledger.covariates]).filter(
-        LAST_OF_CLAIM
-    )
-    if ledger.layout == "transactions":
+    stated = rows.with_columns(map(carried_forward, _descriptive(ledger))).filter(LAST_OF_CLAIM)
+    if ledger.layout != "snapshots":
         movements = _with_reports(movements, rows)
     claims = _claims(stated, movements, ledger.covariates)
     check_book(claims, movements, as_of)
-    first_accident: date = claims.select(pl.col("accident_date").min()).item()
+    first_accident: date = claims.select(pl.col("origin_date").min()).item()
     grid = Grid.spanning(first_accident, as_of, GRAIN_MONTHS[config.grain], config.year_end)
     if grid.n_origins > MAX_ORIGINS:
         raise InputError(
@@ -62,7 +60,13 @@ def classify(ledger: Ledger, line: str, as_of: date, config: Config) -> Book:
             f"and the limit is {MAX_ORIGINS}. Check that accident's date, or use a longer --grain."
         )
     loss_runs = tuple(run for run in ledger.valuation_dates if run <= as_of)
-    return Book(line, grid, claims, movements, tuple(ledger.covariates), loss_runs)
+    by_policy, has_claims = "origin_date" in ledger.rows.columns, ledger.layout != "payments"
+    return Book(line, grid, claims, movements, tuple(ledger.covariates), loss_runs, by_policy, has_claims)
+
+
+def _descriptive(ledger: Ledger) -> list[str]:
+    """The columns that a claim keeps from its last row that gives them."""
+    return ["policy_id", *["of_event"] * ("of_event" in ledger.rows.columns), *ledger.covariates]
 
 
 def _is_known(ledger: Ledger, as_of: date) -> pl.Expr:
@@ -73,16 +77,17 @@ def _is_known(ledger: Ledger, as_of: date) -> pl.Expr:
 def _known_rows(ledger: Ledger, line: str, as_of: date) -> pl.DataFrame:
     """The rows dated by `as_of`. A claim reported by then, whose transactions all come later, is open and unpaid."""
     silent = pl.col("date") > as_of
-    not_yet_known = ["expense", "case_reserve", "close_date", "policy_id", *ledger.covariates]
+    not_yet_known = ["expense", "case_reserve", "close_date", *_descriptive(ledger)]
+    amounts = [name for name in ("paid", "recovered") if name in ledger.rows.columns]
     first, stop = (ledger.rows["line"].search_sorted(line, side) for side in ("left", "right"))
     return (
         ledger.rows[first:stop]
         .filter(_is_known(ledger, as_of))
         .with_columns(
             *(pl.when(~silent).then(pl.col(name)).alias(name) for name in not_yet_known),
+            *(pl.when(silent).then(pl.lit(0, MONEY)).otherwise(name).alias(name) for name in amounts),
             claim=FIRST_OF_CLAIM.cum_sum().cast(pl.UInt32) - 1,
             date=pl.when(silent).then("report_date").otherwise("date"),
-            paid=pl.when(silent).then(pl.lit(0, MONEY)).otherwise("paid"),
             is_open=pl.when(silent).then(True).otherwise("is_open"),
         )
         .with_columns(close_date=pl.when(pl.col("close_date") <= as_of).then("close_date"))
@@ -98,6 +103,7 @@ def _with_reports(movements: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
         expense=pl.lit(0, MONEY),
         case_reserve=pl.lit(None, MONEY),
         is_open=True,
+        **({"recovery": pl.lit(0, MONEY)} if "recovery" in movements.columns else {}),
     )
     return pl.concat([reports, movements]).sort("claim", maintain_order=True) if len(reports) else movements
 
@@ -114,11 +120,16 @@ def _claims(stated: pl.DataFrame, movements: pl.DataFrame, covariates: list[str]
             ever_paid=pl.col("pays").any(),
             paid_to_date=pl.col("paid").sum(),
             expense_to_date=pl.col("expense").sum(),
+            recovery_to_date=pl.col("recovery").sum() if "recovery" in movements.columns else pl.lit(0, MONEY),
             closed_on=pl.col("closed_on").max(),
         )
     )
     open_status = pl.when("ever_paid").then(pl.lit("rbns")).otherwise(pl.lit("rbnp"))
-    return state.hstack(stated.select("claim_id", "accident_date", "report_date", "policy_id", *covariates)).select(
+    event = pl.col("of_event") if "of_event" in stated.columns else pl.lit(None, pl.String)
+    # A covariate of that name is the same thing.
+    events = [] if "event" in covariates else [event.alias("event")]
+    facts = stated.select("claim_id", "accident_date", "report_date", "policy_id", pl.col("^(of_event|origin_date)$"))
+    claims = state.hstack(facts).select(
         "claim",
         "claim_id",
         "accident_date",
@@ -130,5 +141,8 @@ def _claims(stated: pl.DataFrame, movements: pl.DataFrame, covariates: list[str]
         "case_reserve",
         pl.when(~pl.col("is_open")).then("closed_on").alias("closed_date"),
         "policy_id",
-        *(pl.col(name) for name in covariates),
+        *events,
+        "recovery_to_date",
+        origin_date="origin_date" if "origin_date" in stated.columns else "accident_date",
     )
+    return claims.hstack([stated.get_column(name) for name in covariates])

@@ -11,6 +11,7 @@ from typing import Literal
 from runoff.config import Config
 from runoff.config.input import each_of
 from runoff.errors import InputError
+from runoff.ledger.ledger import OPTIONAL_COLUMNS
 from runoff.reading.headers import find_header, match_headers, plain, recogniser
 from runoff.reading.problems import BadData, listed, quoted
 from runoff.reading.sources.raw import Recognise
@@ -78,19 +79,25 @@ SYNONYMS = {
         "settlement date, settled date, date settled, finalisation date",
     ],
     "policy_id": ["policy no, policy number, policy num, policy nbr, policy ref, pol no, pol id", "policy"],
+    "event": [
+        *("catastrophe code", "cat code", "catastrophe id", "cat id", "catastrophe no", "catastrophe number", "cat no"),
+        *("cat number", "cat event", "pcs code", "event code", "event id", "event name", "catastrophe"),
+    ],
     "currency": ["ccy, currency code, curr, payment currency, transaction currency"],
 }
 Kind = Literal["transactions", "snapshots", "claims"]
 OF_THE_CLAIM = ("accident_date", "report_date")
-_SHARED = ["claim_id", "line", *OF_THE_CLAIM, "status", "close_date", "policy_id", "currency"]
+_SHARED = ["claim_id", "line", *OF_THE_CLAIM, "status", "close_date", "policy_id", "event", "currency"]
 USED = {
-    "transactions": [*_SHARED, "date", "paid", "expense", "case_reserve"],
+    "transactions": [*_SHARED, "date", "paid", "expense", "recovery", "case_reserve"],
     "snapshots": [*_SHARED, "valuation_date", "paid_to_date", "expense_to_date", "incurred_to_date", "case_reserve"],
     "claims": _SHARED,
 }
 NEEDED = {"transactions": ["date", "paid"], "snapshots": ["valuation_date", "paid_to_date"], "claims": OF_THE_CLAIM}
 TAKEN_NAMES = {
-    *SYNONYMS,
+    *SYNONYMS.keys() - {"event"},
+    *OPTIONAL_COLUMNS,
+    "recovery_to_date",
     "claim",
     "is_open",
     "known_date",
@@ -131,6 +138,8 @@ def identify(table: Table, config: Config) -> Columns:
     }
     free = [header for header in table.headers if header not in covariates.values()]
     found = match_headers(table.name, free, SYNONYMS, mapping_of(config))
+    if header := find_header(table.name, free, mapping_of(config).get("recovery", ())):
+        found["recovery"] = header
     dated = "date" in found or "valuation_date" in found
     in_name = _date_in(table.name) if not dated and "paid_to_date" in found else None
     kind = "snapshots" if in_name else _kind(table, found, config.input.layout)

@@ -23,13 +23,20 @@ LEDGER_COLUMNS: dict[str, pl.DataType] = {
     "policy_id": pl.String(),
     "later_report_date": pl.Date(),  # the report date that a loss run states, where that is after the first snapshot
 }
+OPTIONAL_COLUMNS: dict[str, pl.DataType] = {
+    "recovered": MONEY,  # incremental and never null; `paid` is already net of it
+    "of_event": pl.String(),
+    "origin_date": pl.Date(),  # the start of the policy, where origins are policy years
+}
+"""Only where the input has them. Their names are ones that a covariate is unlikely to want."""
 
 
 @dataclass(frozen=True)
 class Ledger:
     rows: pl.DataFrame
-    """`LEDGER_COLUMNS`, then the covariates. One row per input row, sorted by claim, date and file order."""
-    layout: Literal["transactions", "snapshots"]
+    """`LEDGER_COLUMNS`, any `OPTIONAL_COLUMNS`, then the covariates. Sorted by claim, date and file order."""
+    layout: Literal["transactions", "snapshots", "payments"]
+    """`payments` have no claim numbers: each stands as a claim that is reported and closed when it is paid."""
     exposure: pl.DataFrame | None = None
     """`line`, `origin` (a label), `exposure` and `premium` (floats, null where not given)."""
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
@@ -38,7 +45,7 @@ class Ledger:
 
     @property
     def covariates(self) -> list[str]:
-        return [name for name in self.rows.columns if name not in LEDGER_COLUMNS]
+        return [name for name in self.rows.columns if name not in LEDGER_COLUMNS | OPTIONAL_COLUMNS]
 
     @property
     def last_activity(self) -> date:

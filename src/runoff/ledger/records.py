@@ -17,7 +17,7 @@ from runoff.reading.problems import BadData, counted, no_problems, quoted
 from runoff.reading.table import Table
 
 DATES = ("accident_date", "report_date", "date", "valuation_date", "close_date")
-AMOUNTS = ("paid", "expense", "paid_to_date", "expense_to_date", "incurred_to_date", "case_reserve")
+AMOUNTS = ("paid", "expense", "recovery", "paid_to_date", "expense_to_date", "incurred_to_date", "case_reserve")
 OPEN = "open, o, op, opened, reopened, reopen, r, ro, reo, pending, active, outstanding, rbns, rbnp"
 CLOSED = (
     "closed, c, cl, close, reclosed, rc, settled, finalised, finalized, closed without payment, closed with payment, "
@@ -74,6 +74,12 @@ def parse_records(table: Table, columns: Columns, settings: InputSettings) -> Re
         problems.append(unknown)
     if "policy_id" in headers:
         values["policy_id"] = text_or_null(table.cells[headers["policy_id"]], NO_VALUE)
+    if "event" in headers:
+        values["of_event"] = text_or_null(table.cells[headers["event"]], [*NO_VALUE, "0", "n", "no", "false"])
+    if "recovery" in amounts:
+        values["recovered"] = values.pop("recovery").fill_null(0)
+        values["paid"] = values["paid"].fill_null(0) - values["recovered"]
+        amounts["paid"] = replace(amounts["paid"], values=values["paid"])
     rows = pl.DataFrame({"row": table.rows} | values)
     if columns.date_in_name:
         rows = rows.with_columns(valuation_date=pl.lit(columns.date_in_name))

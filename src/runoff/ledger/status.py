@@ -39,8 +39,10 @@ def with_status(rows: pl.DataFrame, as_of: date, unpaid_open_months: int) -> pl.
     # A closed row that leaves the case reserve blank releases it, where any other row would keep it.
     says_closed = (~pl.col("is_open")).fill_null(pl.col("close_date") <= pl.col("date"))
     released = pl.when(says_closed & carried_forward("case_reserve").is_not_null()).then(nothing)
+    recovery = {"recovery": "recovered"} if "recovered" in rows.columns else {}
+    read = ["claim", "date", "report_date", "paid", "expense", "case_reserve", "is_open", "close_date"]
     rows = (
-        rows.select("claim", "date", "report_date", "paid", "expense", "case_reserve", "is_open", "close_date")
+        rows.select(read, **recovery)
         .with_columns(paid_on=pl.when(pl.col("paid") != 0).then("date"), expense=pl.col("expense").fill_null(0))
         .with_columns(pl.col("case_reserve").fill_null(released))
         .with_columns(carried_forward(name) for name in ["paid_on", "case_reserve", "is_open"])
@@ -57,6 +59,7 @@ def with_status(rows: pl.DataFrame, as_of: date, unpaid_open_months: int) -> pl.
         expense=nothing,
         case_reserve=pl.when(pl.col("case_reserve").is_not_null()).then(nothing),
         is_open=False,
+        **dict.fromkeys(recovery, nothing),
     )
     movements = rows.select(closures.columns)
     return pl.concat([movements, closures]).sort("claim", "date", maintain_order=True) if len(closures) else movements

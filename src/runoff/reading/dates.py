@@ -8,9 +8,9 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from runoff.config.input import DateOrder
 from runoff.limits import FIRST_YEAR, LAST_YEAR
 from runoff.reading.cells import DASHES, NULL_WORDS, UNKNOWN_WORDS, Evidence, Witness, choose_readings, tidy
+from runoff.reading.settings import DateOrder
 from runoff.reading.table import Table
 
 ADVICE = 'Set date_order = "day-first" or "month-first" (or "year-first") under [input] in the configuration.'

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from runoff.config.input import DecimalMark
 from runoff.limits import MAX_AMOUNT
 from runoff.reading.cells import DASHES, NULL_WORDS, UNKNOWN_WORDS, Evidence, Witness, choose_readings, tidy
 from runoff.reading.currencies import is_currency, split_currency
 from runoff.reading.money import MONEY
+from runoff.reading.settings import DecimalMark
 from runoff.reading.table import Table
 
 ADVICE = 'Set decimal_mark = "." or "," under [input] in the configuration.'

@@ -11,11 +11,11 @@ from typing import Any
 
 import polars as pl
 
-from runoff.config.input import InputSettings, each_of
 from runoff.errors import InputError
 from runoff.limits import MAX_FIELD_CHARACTERS
 from runoff.reading.headers import distinct, is_unnamed
 from runoff.reading.problems import counted, no_problems, quoted_cells
+from runoff.reading.settings import FileSettings, each_of
 from runoff.reading.sources.delimited import read_delimited
 from runoff.reading.sources.files import find_files, gunzip, read_bytes
 from runoff.reading.sources.frames import PARQUET, content_hash, is_frame, read_frame, read_parquet
@@ -76,7 +76,7 @@ class Table:
 
 def read_table(
     source: Any,
-    settings: InputSettings,
+    settings: FileSettings,
     recognise: Recognise = lambda cell: False,
     *,
     sheet_setting: str = "sheet",
@@ -95,7 +95,7 @@ def read_table(
 
 
 def read_file(
-    path: Path, settings: InputSettings, recognise: Recognise, *, sheet_setting: str = "sheet", short_rows: bool = True
+    path: Path, settings: FileSettings, recognise: Recognise, *, sheet_setting: str = "sheet", short_rows: bool = True
 ) -> list[Table]:
     """One table, or one for each sheet that the settings name. The content tells the format, not the file's name."""
     name, data = str(path).encode(errors="replace").decode(), read_bytes(path)

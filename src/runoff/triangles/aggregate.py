@@ -19,12 +19,13 @@ def aggregate(book: Book) -> dict[str, Triangle]:
     cells = _cells(book)
     check_cells(cells, book.claims, book.grid.n_origins)
     measures = ["paid"] + ["incurred"] * book.has_case_reserves + ["expense"] * book.has_expenses
+    measures += ["recovery"] * book.has_recoveries + ["reported_count", "closed_count", "open_count"] * book.has_claims
     whole, cut = cells.filter(~pl.col("same_months_only")), cells.filter("same_months_only")
     return {
         measure: _triangle(
             book, whole, measure, _triangle(book, cut, measure) if book.grid.ends_in_part_origin else None
         )
-        for measure in [*measures, "reported_count", "closed_count", "open_count"]
+        for measure in measures
     }
 
 
@@ -57,6 +58,7 @@ def _cells(book: Book) -> pl.DataFrame:
         "date",
         "paid",
         "expense",
+        recovery="recovery" if book.has_recoveries else pl.lit(0, pl.Int8),
         case_reserve_change=_change(pl.col("case_reserve").fill_null(0)),
         reported=FIRST_OF_CLAIM.cast(pl.Int8),
         opened=_change(pl.col("is_open").cast(pl.Int8)),
@@ -69,7 +71,7 @@ def _cells(book: Book) -> pl.DataFrame:
         "latest_origin_months": grid.latest_origin_months,
     }
     with duckdb.connect() as connection:
-        connection.register("claims", book.claims.select("claim", "accident_date").to_arrow())
+        connection.register("claims", book.claims.select("claim", "origin_date").to_arrow())
         connection.register("changes", changes.collect(engine="streaming").to_arrow())
         return pl.DataFrame(connection.sql(query("triangle_cells"), params=parameters).to_arrow_table())
 

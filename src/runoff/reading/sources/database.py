@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from runoff.config.input import DatabaseSettings
 from runoff.errors import InputError, SourceUnavailable
 from runoff.limits import MAX_FILE_BYTES, MAX_ROWS
 from runoff.reading.problems import BadData
+from runoff.reading.settings import Database
 from runoff.reading.sources.frames import read_frame
 from runoff.reading.sources.raw import Raw, check_shape
 
@@ -23,7 +23,7 @@ CONNECT_SECONDS = 10
 POSTGRES_NUMBERS = {20, 21, 23, 700, 701, 1700}  # The type numbers of integers, floats and numeric.
 
 
-def read_queries(database: DatabaseSettings, queries: dict[str, str]) -> list[Raw]:
+def read_queries(database: Database, queries: dict[str, str]) -> list[Raw]:
     """`queries` by the name that messages give them. They all see the data as it was at one moment."""
     queries = {name: query.strip().rstrip("; \t\r\n") for name, query in queries.items()}
     return _from_duckdb(database.duckdb, queries) if database.duckdb else _from_postgres(database, queries)
@@ -74,7 +74,7 @@ def _without_intervals(rows: "DuckDBPyRelation") -> "DuckDBPyRelation":
     return rows.project(", ".join(f'#{n + 1}{casts[n]} as "{name}"' for n, name in enumerate(names)))
 
 
-def _from_postgres(database: DatabaseSettings, queries: dict[str, str]) -> list[Raw]:
+def _from_postgres(database: Database, queries: dict[str, str]) -> list[Raw]:
     import psycopg
     from psycopg.conninfo import conninfo_to_dict
 
@@ -105,7 +105,7 @@ def _from_postgres(database: DatabaseSettings, queries: dict[str, str]) -> list[
             for label, query in queries.items():
                 name = f"{label} on {where}"
                 # Preparing it refuses a second statement. The line end closes a comment.
-                cursor.execute(f"select * from ({query}\n) as claims limit 0".encode(), prepare=True)
+                cursor.execute(f"select * from ({query}\n) as given limit 0".encode(), prepare=True)
                 columns = [(column.name, column.type_code) for column in cursor.description or ()]
                 text = io.BytesIO()
                 # COPY is many times faster than fetching rows, and keeps numerics exact.

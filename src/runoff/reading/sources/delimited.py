@@ -9,9 +9,9 @@ from itertools import islice
 
 import polars as pl
 
-from runoff.config.input import InputSettings
 from runoff.errors import InputError
 from runoff.limits import MAX_FIELD_CHARACTERS
+from runoff.reading.settings import FileSettings
 from runoff.reading.sources.encoding import decode
 from runoff.reading.sources.raw import HEADER_SEARCH_ROWS, Raw, Recognise, check_shape, locate_header
 
@@ -32,7 +32,7 @@ class _Start:
     score: tuple[int, int]
 
 
-def read_delimited(name: str, data: bytes, settings: InputSettings, recognise: Recognise) -> Raw:
+def read_delimited(name: str, data: bytes, settings: FileSettings, recognise: Recognise) -> Raw:
     text = decode(name, data, settings.encoding)
     sample = text.utf8[:SAMPLE_BYTES].decode(errors="ignore")
     delimiters = [settings.delimiter] if settings.delimiter else list(DELIMITERS)
