@@ -29,4 +29,4 @@ typing-tree:
 	ln -sfn $(addprefix $(CURDIR)/,$(wildcard src/runoff/*) $(OUTER_FOLDERS)) build/typing/runoff/
 
 bench: install
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.speed $(ROWS)

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from runoff.runs.numba_cache import place_numba_cache
+
 if TYPE_CHECKING:
     from runoff.api import backtest, reserve
     from runoff.chainladder_package import from_chainladder, to_chainladder
@@ -30,6 +32,8 @@ _HOMES |= {
     "from_chainladder": "chainladder_package",
     "to_chainladder": "chainladder_package",
 }
+
+place_numba_cache()
 
 
 def __getattr__(name: str) -> Any:

@@ -16,16 +16,19 @@ from runoff.config.booking import (
 )
 from runoff.config.conditional_copula import ConditionalCopulaSettings
 from runoff.config.development_copula import DevelopmentCopulaSettings
-from runoff.config.input import InputSettings, QualitySettings
+from runoff.config.input import InputSettings
+from runoff.config.output import OutputSettings
 from runoff.config.published_models import (
     ArrivalCopulaSettings,
     DelayMixtureSettings,
     ExpenseCopulaSettings,
     GranularCopulaSettings,
 )
+from runoff.config.quality import QualitySettings
 from runoff.config.report import ReportSettings
 from runoff.config.schedule import ScheduleSettings
 from runoff.config.section import Section
+from runoff.config.triangle_file import TriangleFileSettings
 from runoff.config.triangle_methods import TriangleSettings
 from runoff.limits import MAX_SIMULATIONS
 
@@ -64,6 +67,7 @@ class Config(Section):
 
     input: InputSettings = InputSettings()
     quality: QualitySettings = QualitySettings()
+    triangle_file: TriangleFileSettings = TriangleFileSettings()
     triangle: TriangleSettings = TriangleSettings()
     development_copula: DevelopmentCopulaSettings = DevelopmentCopulaSettings()
     conditional_copula: ConditionalCopulaSettings = ConditionalCopulaSettings()
@@ -80,4 +84,5 @@ class Config(Section):
     unallocated: tuple[Unallocated, ...] = ()
     judgement: tuple[Judgement, ...] = ()
     report: ReportSettings = ReportSettings()
+    output: OutputSettings = OutputSettings()
     schedule: ScheduleSettings = ScheduleSettings()
