@@ -11,10 +11,15 @@ _ONE_AT_A_TIME = threading.Lock()
 
 def failures(figures: Mapping[str, Mapping[str, float | None]], limits: Mapping[str, float]) -> set[tuple[str, str]]:
     """The lines and checks whose figure is above its limit. `figures` are by line, then check; None is not judged."""
+    # The library takes seconds to import, so it is loaded only when some figure is not plainly within its limit.
+    limits = {
+        check: limit
+        for check, limit in limits.items()
+        if not all((each.get(check) or 0) <= limit for each in figures.values())
+    }
     if not limits:
         return set()
     os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
-    # It takes seconds to import, so only a run that judges pays for it.
     import great_expectations as gx
     import pandas as pd
     from great_expectations.data_context.types import base

@@ -53,7 +53,7 @@ class Restated(QualityCheck):
 
 
 class Completeness(QualityCheck):
-    max_days: int = Field(default=2, ge=0)
+    max_days: int = Field(default=3, ge=0)
     """Working days allowed between the last day of ordinary activity and the valuation date, for public holidays."""
 
 

@@ -20,12 +20,14 @@ from runoff.quality.measures import Measure
 from runoff.reading.problems import counted
 
 WHOLE_EXTRACT = "all"
+ADVICE = "The extract looks incomplete: take a newer one."
 MONTHS_COMPARED = 12
 RECENT_DAYS = 91
-STRAY_SHARE = 0.2
+STRAY_SHARE = 0.1
 """Of the usual activity. Less than this is mistyped and post-dated entries."""
 CHANCE = 1e-4
-"""A silence that a Poisson count would give more often than this is no evidence."""
+"""A silence that a Poisson count would give more often than this is no evidence. The new claims in a loss run
+also vary with the backlog of those not yet entered, and are held to its square."""
 LINE_DAYS = 62
 """A single line that fell silent longer ago has ended, which is for the freshness check to say."""
 HOLIDAY_BREAKS = 2
@@ -46,9 +48,9 @@ class Silence:
 
     def __str__(self) -> str:
         return (
-            f"The extract looks incomplete: ordinary {self.what} ends on {self.last_day}, "
+            f"Ordinary {self.what} ends on {self.last_day}, "
             f"{counted(self.working_days, 'working day')} before the valuation date. The days since have "
-            f"{self.seen:,} entries, where at least {self.usual:,.0f} would be usual. Take a newer extract."
+            f"{self.seen:,} entries, where at least {self.usual:,.0f} would be usual."
         )
 
 
@@ -56,7 +58,7 @@ def completeness(ledger: Ledger, as_of: date) -> dict[str, Measure]:
     """For each line and, where there are several, for `all` of them together. Nothing after `as_of` is looked at."""
     ordinary = Measure(0, "No unusual silence comes before the valuation date.")
     return {
-        line: Measure(silence.working_days, str(silence)) if silence else ordinary
+        line: Measure(silence.working_days, str(silence), ADVICE) if silence else ordinary
         for line, silence in _silences(_activity(ledger), as_of, ledger.valuation_dates).items()
     }
 
@@ -69,7 +71,7 @@ def require_complete(ledger: Ledger, as_of: date, config: Config) -> None:
     activity = _activity(ledger)
     for line, silence in _silences(activity, as_of, ledger.valuation_dates).items():
         if silence and silence.working_days > check.max_days and not _resumes(_of(activity, line), as_of, silence):
-            raise SourceUnavailable(f"{silence}" if line == WHOLE_EXTRACT else f"Line {line}: {silence}")
+            raise SourceUnavailable(f"Line {line}: " * (line != WHOLE_EXTRACT) + f"{silence} {ADVICE}")
 
 
 def _resumes(activity: pl.DataFrame, as_of: date, silence: Silence) -> bool:
@@ -125,6 +127,7 @@ def _silence(what: str, days: Days, counts: Ints, as_of: date, months_back: Ints
     days, counts, end = days[counts > 0], counts[counts > 0], np.datetime64(as_of)
     if len(days) < 2 or len(months_back) < 2:
         return None
+    chance = CHANCE**2 if what == "reporting" else CHANCE
     running = np.concatenate([[0], counts.cumsum()])
 
     def between(after: Days, up_to: Days) -> Floats:
@@ -143,7 +146,7 @@ def _silence(what: str, days: Days, counts: Ints, as_of: date, months_back: Ints
     at_recent_pace = between(last - RECENT_DAYS, last) / recent_days * (until - last).astype(int)
     usual = np.minimum(np.ma.median(earlier, axis=1).filled(0), at_recent_pace)
     never_so_quiet = (earlier.count(axis=1) >= 2) & (seen < earlier.min(axis=1).filled(0) / 2)
-    candidates = np.flatnonzero(never_so_quiet & (seen < STRAY_SHARE * usual) & (pdtr(seen, usual) < CHANCE))
+    candidates = np.flatnonzero(never_so_quiet & (seen < STRAY_SHARE * usual) & (pdtr(seen, usual) < chance))
     if not len(candidates):
         return None
     # The log likelihood ratio of a fall to the strays' own rate, against none.

@@ -6,9 +6,10 @@ from typing import Any
 import polars as pl
 
 from runoff.config import Config
+from runoff.config.quality import ExtractCheck
 from runoff.ledger.classify import check_valuation_date, classify, lines_at
 from runoff.ledger.ledger import Ledger
-from runoff.quality.judge import enforce, notes, quality_table, quality_warnings
+from runoff.quality.judge import enforce, extract_table, notes, quality_table, quality_warnings
 from runoff.reading.problems import counted
 from runoff.triangles.exposure import by_origin
 
@@ -16,7 +17,7 @@ FLAGGED = ("identical rows", "repeated in a loss run")
 
 
 def control_totals(ledger: Ledger, as_of: date | None, config: Config, with_quality: bool = False) -> dict[str, Any]:
-    """As plain data. The quality checks are slow to start, so they run only if asked for or able to stop a run."""
+    """As plain data. The suite of checks is slow to start, so it runs only if asked for or set to stop a run."""
     if as_of is None:
         day = ledger.valuation_dates[-1] if ledger.layout == "snapshots" else ledger.last_activity
     else:
@@ -28,12 +29,17 @@ def control_totals(ledger: Ledger, as_of: date | None, config: Config, with_qual
             for measure in ("exposure", "premium"):
                 by_origin(ledger.exposure, measure, book.line, book.grid)  # Refuses an origin with no figure.
     noted, warnings, quality = notes(ledger, books), list(ledger.warnings), []
-    if with_quality or any(check.action == "stop" for _, check in config.quality):
+    if with_quality or any(
+        check.action == "stop" and not isinstance(check, ExtractCheck) for _, check in config.quality
+    ):
         judged = {"quality": quality_table(ledger, books, config)}
         enforce(judged)
         warnings += quality_warnings(judged)
         quality = judged["quality"].to_dicts()
     else:
+        judged = {"quality": extract_table(ledger, books, config)}
+        enforce(judged)
+        warnings += quality_warnings(judged)
         repeats = noted.filter(pl.col("item").is_in(FLAGGED) & (pl.col("count") > 0))
         warnings += [
             f"Line {note['line']} has {counted(note['count'], 'duplicate row')} ({note['item']}). {note['rule']}"
@@ -41,11 +47,14 @@ def control_totals(ledger: Ledger, as_of: date | None, config: Config, with_qual
         ]
     everything = pl.concat(book.claims for book in books)
     given = {name: ledger.rows[name].count() > 0 for name in ("expense", "case_reserve")}
+    given["recovery"] = "recovered" in ledger.rows.columns
     return {
         "as_of": day.isoformat(),
         "layout": ledger.layout,
         **_totals(everything, given),
-        "lines": [{"line": book.line, **_totals(book.claims, given)} for book in books],
+        "lines": [
+            {"line": book.line, **_totals(book.claims, given), "origins": list(book.grid.origins)} for book in books
+        ],
         "sources": ledger.tables["sources"].to_dicts(),
         "set_aside": ledger.tables["set_aside"].to_dicts(),
         "data_notes": noted.to_dicts(),
@@ -59,6 +68,7 @@ def _totals(claims: pl.DataFrame, given: dict[str, bool]) -> dict[str, Any]:
         "claims": len(claims),
         "paid": float(claims["paid_to_date"].sum()),
         "expense": float(claims["expense_to_date"].sum()) if given["expense"] else None,
+        "recovery": float(claims["recovery_to_date"].sum()) if given["recovery"] else None,
         "case_reserve": float(claims["case_reserve"].sum()) if given["case_reserve"] else None,
         "status": {status: int((claims["status"] == status).sum()) for status in ("rbnp", "rbns", "closed")},
     }

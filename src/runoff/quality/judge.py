@@ -1,28 +1,39 @@
 """The quality stage: what is unusual in the ledger at a valuation date."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
 
 import polars as pl
 
 from runoff.config import Config
+from runoff.config.quality import ExtractCheck, QualitySettings
 from runoff.errors import InputError
 from runoff.ledger.book import Book
 from runoff.ledger.classify import classify, lines_at
 from runoff.ledger.ledger import Ledger
 from runoff.quality import measures
+from runoff.quality.completeness import WHOLE_EXTRACT, completeness
+from runoff.quality.extracts import claim_histories, extract_measures
 from runoff.quality.measures import Measure
 from runoff.quality.notes import data_notes
 from runoff.schemas.quality import failures
 
 QUALITY = dict.fromkeys(["line", "check", "outcome", "detail"], pl.String())
+Found = dict[str, dict[str, Measure]]
+"""By line, then check."""
 
 
 def judge(
-    ledger: Ledger, as_of: date, config: Config, previous: Ledger | None = None, previous_as_of: date | None = None
+    ledger: Ledger,
+    as_of: date,
+    config: Config,
+    previous: Ledger | None = None,
+    previous_as_of: date | None = None,
+    books: Sequence[Book] | None = None,
 ) -> dict[str, pl.DataFrame]:
     """The tables `quality` and `data_notes`. `previous` is the ledger of the last run, to find restated amounts."""
-    books = [classify(ledger, line, as_of, config) for line in lines_at(ledger, as_of)]
+    books = books or [classify(ledger, line, as_of, config) for line in lines_at(ledger, as_of)]
     return {
         "quality": quality_table(ledger, books, config, previous, previous_as_of),
         "data_notes": notes(ledger, books),
@@ -40,34 +51,44 @@ def quality_table(
     previous: Ledger | None = None,
     previous_as_of: date | None = None,
 ) -> pl.DataFrame:
-    found = {book.line: _measure(book, books, _rows(ledger, book.line, book.as_of)) for book in books}
+    """Every check on every line, judged by the Great Expectations suite."""
+    found = _on_the_extract(ledger, books)
+    for book in books:
+        found[book.line] |= _measure(book, books, _rows(ledger, book.line, book.as_of))
     if previous is not None:
         cut = min(previous_as_of or previous.last_activity, books[0].as_of)
         # A line that has gone altogether is the largest restatement of all.
-        for line in sorted({*found, *previous.rows.filter(pl.col("date") <= cut)["line"].unique()}):
-            restated = measures.restated(_rows(ledger, line, cut), _rows(previous, line, cut), cut)
-            found.setdefault(line, {})["restated"] = restated
-    checks = {name: check for name, check in config.quality if check.action != "off"}
+        for line in sorted(
+            {*(book.line for book in books), *previous.rows.filter(pl.col("date") <= cut)["line"].unique()}
+        ):
+            found[line]["restated"] = measures.restated(_rows(ledger, line, cut), _rows(previous, line, cut), cut)
     figures = {line: {name: each.value for name, each in by_check.items()} for line, by_check in found.items()}
-    failed = failures(figures, {name: check.limit[1] for name, check in checks.items()})
-    rows = []
-    for line in sorted(found):
-        for name, measure in sorted(found[line].items()):
-            if name not in checks:
-                rows.append((line, name, "skipped", "The check is switched off."))
-            elif (line, name) in failed:
-                key, limit = checks[name].limit
-                rows.append((line, name, checks[name].action, f"{measure.detail} The limit is {key} = {limit:g}."))
-            else:
-                rows.append((line, name, "skipped" if measure.value is None else "pass", measure.detail))
-    return pl.DataFrame(rows, schema=QUALITY, orient="row")
+    return _table(found, failures(figures, _limits(config)), config)
+
+
+def extract_table(ledger: Ledger, books: Sequence[Book], config: Config) -> pl.DataFrame:
+    """The checks on how the extract was taken, without the seconds that the suite takes to load."""
+    found, limits = _on_the_extract(ledger, books), _limits(config)
+    failed = {
+        (line, name)
+        for line, by_check in found.items()
+        for name, measure in by_check.items()
+        if name in limits and (measure.value or 0) > limits[name]
+    }
+    return _table(found, failed, config)
 
 
 def enforce(tables: Mapping[str, pl.DataFrame]) -> None:
     """Stops the run if a check that is set to stop has failed."""
     if stops := _findings(tables, "stop"):
-        advice = 'Mend the data or, in the check\'s table under [quality], raise its limit or set action = "warn".'
-        raise InputError("\n".join([*stops, advice]))
+        checks = tables["quality"].filter(outcome="stop")["check"].unique(maintain_order=True)
+        stops_unasked = [name for name in checks if isinstance(getattr(QualitySettings(), name), ExtractCheck)]
+        advice = ['Mend the data or, in the check\'s table under [quality], raise its limit or set action = "warn".']
+        overruling = ["If the extract is right as it is, overrule the check by adding this to the configuration:"]
+        overruling += [f'\n    [quality.{name}]\n    action = "warn"' for name in stops_unasked]
+        raise InputError(
+            "\n".join(stops + advice * (len(checks) > len(stops_unasked)) + overruling * bool(stops_unasked))
+        )
 
 
 def quality_warnings(tables: Mapping[str, pl.DataFrame]) -> list[str]:
@@ -75,8 +96,50 @@ def quality_warnings(tables: Mapping[str, pl.DataFrame]) -> list[str]:
 
 
 def _findings(tables: Mapping[str, pl.DataFrame], outcome: str) -> list[str]:
-    rows = tables["quality"].filter(outcome=outcome).select("line", "check", "detail").iter_rows()
-    return [f"The {check} check failed on {line}. {detail}" for line, check, detail in rows]
+    """What the whole extract fails is said once, and not again for each line."""
+    failed = tables["quality"].filter(outcome=outcome)
+    is_whole = pl.col("line") == WHOLE_EXTRACT
+    rows = failed.filter(is_whole | ~is_whole.any().over("check")).select("line", "check", "detail").iter_rows()
+    return [
+        f"The {check} check failed on {'the whole extract' if line == WHOLE_EXTRACT else line}. {detail}"
+        for line, check, detail in rows
+    ]
+
+
+def _limits(config: Config) -> dict[str, float]:
+    return {name: check.limit[1] for name, check in config.quality if check.action != "off"}
+
+
+def _table(found: Found, failed: set[tuple[str, str]], config: Config) -> pl.DataFrame:
+    rows = []
+    for line in sorted(found):
+        for name, measure in sorted(found[line].items()):
+            check = getattr(config.quality, name)
+            if check.action == "off":
+                rows.append((line, name, "skipped", "The check is switched off."))
+            elif (line, name) in failed:
+                key, limit = check.limit
+                detail = f"{measure.detail} The limit is {key} = {limit:g}. {measure.advice}"
+                rows.append((line, name, check.action, detail.rstrip()))
+            else:
+                rows.append((line, name, "skipped" if measure.value is None else "pass", measure.detail))
+    return pl.DataFrame(rows, schema=QUALITY, orient="row")
+
+
+def _on_the_extract(ledger: Ledger, books: Sequence[Book]) -> Found:
+    """For each line and, since thin lines show little alone, for all together."""
+    as_of, runs = books[0].as_of, books[0].loss_runs
+    found: Found = defaultdict(dict)
+    for line, measure in completeness(ledger, as_of).items():
+        found[line]["completeness"] = measure
+    if ledger.layout not in ("transactions", "snapshots"):
+        return found
+    histories = {book.line: claim_histories(book, _rows(ledger, book.line, as_of)) for book in books}
+    if len(books) > 1:
+        histories[WHOLE_EXTRACT] = pl.concat(histories.values())
+    for line, claims in histories.items():
+        found[line] |= extract_measures(claims, as_of, runs, whole=line == WHOLE_EXTRACT or len(books) == 1)
+    return found
 
 
 def _rows(ledger: Ledger, line: str, as_of: date) -> pl.DataFrame:

@@ -31,6 +31,8 @@ class Measure:
     """None where there is too little to judge by."""
     detail: str
     """In words, with nothing of a single claim: it is shown in Prefect."""
+    advice: str = ""
+    """What a failure means, and what to do about it."""
 
 
 def freshness(book: Book, rows: pl.DataFrame) -> Measure:
