@@ -26,6 +26,12 @@ def sample(name):
     return tuple(tuple(row["values"]) for row in cells.partition_by("origin", maintain_order=True))
 
 
+def rows_of(triangle):
+    """The observed cells of a yearly `chainladder.Triangle` with one line and one column."""
+    square = triangle.values[0, 0]
+    return [row[: len(square) - origin] for origin, row in enumerate(square)]
+
+
 def canadian(line):
     """Turcotte, Cossette and Pigeon's triangle at 2011, cumulative."""
     return [np.cumsum(row[: 8 - origin]) for origin, row in enumerate(INCREMENTAL_PAID[line])]

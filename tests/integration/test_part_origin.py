@@ -34,7 +34,10 @@ def owed(claims, as_of):
 
 @pytest.fixture(scope="module")
 def in_may(steady):
-    return replace(line_data(steady, "2016-05-31"), exposure=np.full(7, 1000.0))
+    """Each claim is reserved in full on the day of its report."""
+    reserved = steady.with_columns(date="report_date", paid=0.0, case_reserve="paid")
+    claims = pl.concat([reserved, steady.with_columns(case_reserve=0.0)])
+    return replace(line_data(claims, "2016-05-31"), exposure=np.full(7, 1000.0))
 
 
 @pytest.mark.parametrize("as_of", ["2015-12-31", "2016-01-31", "2016-05-31"])

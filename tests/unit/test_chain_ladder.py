@@ -122,7 +122,7 @@ def test_the_incurred_basis_reserves_the_ultimate_less_what_is_paid():
     data = line_of([[50, 80, 100], [60, 96], [70]], incurred=[[100, 110, 110], [120, 132], [200]])
     fitted = fit("chain-ladder", data, basis="incurred")
     assert reserves(fitted) == approx([10, 36, 150])
-    assert fitted.exact.paid[0, 2, :2] == approx([90, 60])  # the paid pattern has 30% and 20% to come
+    assert fitted.exact.paid[0, 2, :2] == approx([75, 50])  # of an ultimate of 110, 30 and 20 are to come, then 10
     ultimates = fit("chain-ladder", data).tables["ultimates"].filter(origin="2003")
     assert dict(ultimates.select("measure", "ultimate").rows()) == approx({"paid": 140, "incurred": 220})
     with pytest.raises(Unsuitable, match="no case reserves"):

@@ -204,11 +204,27 @@ def awkward_lines(draw):
     square = np.cumsum(np.reshape(draw(st.lists(amounts, min_size=36, max_size=36)), (6, 6)), axis=1, dtype=float)
     square.flat[draw(st.lists(st.integers(0, 35), max_size=3))] = NA
     rows = [row[: min(n_ages, max(n_origins, n_ages) - origin)] for origin, row in enumerate(square[:n_origins])]
-    return line_of(rows, premium=[100] * n_origins, reported_count=[np.arange(len(row)) + 3 for row in rows])
+    case, closed = np.abs(np.diff(square[::-1], prepend=0)), np.nan_to_num(np.abs(square.T)) % 4
+    return line_of(
+        rows,
+        premium=[100] * n_origins,
+        incurred=[row + np.nan_to_num(held[: len(row)]) for row, held in zip(rows, case, strict=False)],
+        reported_count=[np.arange(len(row)) + 4 for row in rows],
+        closed_count=[counts[: len(row)] for row, counts in zip(rows, closed, strict=False)],
+    )
 
 
-@settings(max_examples=80, derandomize=True, deadline=None, database=None)
-@given(awkward_lines(), st.sampled_from([{}, {"tail": 1.1}, {"average": "simple"}, {"last_diagonals": 2}]))
+CHOICES = [
+    {},
+    {"tail": 1.1},
+    {"average": "simple"},
+    {"last_diagonals": 2},
+    {"exclude_high_low": True, "incurred": {"tail": 1.1}},
+]
+
+
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@given(awkward_lines(), st.sampled_from(CHOICES))
 @pytest.mark.filterwarnings("error")
 def test_every_method_gives_finite_figures_or_a_reason(data, choices):
     for model in TRIANGLE_MODELS:

@@ -1,6 +1,6 @@
 """The models by name."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from difflib import get_close_matches
 from importlib import import_module
 
@@ -33,8 +33,40 @@ TRIANGLE_MODELS = {
     "benktander": "triangle_methods.expected_loss:fit_benktander",
     "cape-cod": "triangle_methods.expected_loss:fit_cape_cod",
     "double-chain-ladder": "triangle_methods.double_chain_ladder:fit",
+    "incurred-chain-ladder": "triangle_methods.chain_ladder:fit_incurred",
+    "incurred-bornhuetter-ferguson": "triangle_methods.expected_loss:fit_incurred_bornhuetter_ferguson",
+    "incurred-cape-cod": "triangle_methods.expected_loss:fit_incurred_cape_cod",
+    "munich-chain-ladder": "triangle_methods.munich:fit",
+    "case-outstanding": "triangle_methods.case_outstanding:fit",
+    "frequency-severity": "triangle_methods.frequency_severity:fit",
+    "berquist-sherman-paid": "triangle_methods.berquist_sherman:fit_paid",
+    "berquist-sherman-incurred": "triangle_methods.berquist_sherman:fit_incurred",
 }
 MODELS = {"selected": "..booking.judgement:fit"} | CLAIM_MODELS | IBNR_MODELS | TRIANGLE_MODELS
+
+FURTHER_MEASURES = {
+    "incurred-chain-ladder": {"incurred"},
+    "incurred-bornhuetter-ferguson": {"incurred"},
+    "incurred-cape-cod": {"incurred"},
+    "munich-chain-ladder": {"incurred"},
+    "case-outstanding": {"incurred"},
+    "frequency-severity": {"reported_count"},
+    "berquist-sherman-paid": {"reported_count", "closed_count"},
+    "berquist-sherman-incurred": {"incurred", "reported_count", "closed_count"},
+}
+"""The models that a run takes up by itself only where it has these triangles."""
+
+
+def with_default_models(config: Config, measures: Collection[str], compare: bool = False) -> Config:
+    """The models for data with these triangles, unless the user has named some.
+
+    To `compare` methods, as on held-out cells of a triangle, every triangle method runs.
+    """
+    if "models" in config.model_fields_set:
+        return config
+    wanted = ("selected", *TRIANGLE_MODELS) if compare else (*config.models, "incurred-chain-ladder")
+    models = tuple(name for name in wanted if FURTHER_MEASURES.get(name, set()) <= set(measures))
+    return config.model_copy(update={"models": models})
 
 
 def model_names(requested: Sequence[str]) -> list[str]:

@@ -5,45 +5,62 @@ from functools import partial
 
 import numpy as np
 
-from runoff.arrays import Floats
 from runoff.config import Config
 from runoff.config.triangle_methods import TriangleSettings
 from runoff.errors import Unsuitable
 from runoff.models.interface import Fit, LineData
-from runoff.models.triangle_methods.factors import fit_pattern
-from runoff.models.triangle_methods.history import History, ratio
+from runoff.models.triangle_methods.history import History
 from runoff.models.triangle_methods.part_origin import project_with_part_origin
-from runoff.models.triangle_methods.projection import Method, Projection, as_fit, mapped
+from runoff.models.triangle_methods.payment_timing import as_payments
+from runoff.models.triangle_methods.projection import Method, Projection, as_fit
+
+LACKING = {
+    "incurred": "it needs incurred amounts, and the data has no case reserves. For a triangle, add --incurred",
+    "reported_count": "it needs a triangle of reported counts as well, from a ledger or from --counts",
+    "closed_count": "it needs a triangle of closed counts as well, from a ledger or from --closed-counts",
+}
 
 
-def fit_method(method: Method, data: LineData, config: Config) -> Fit:
+def fit_method(method: Method, data: LineData, config: Config, measure: str | None = None) -> Fit:
+    """Runs `method` on the triangle of `measure`, by default the basis. What it projects of incurred is then paid."""
     settings = config.triangle.for_line(data.line)
-    if settings.basis not in data.triangles:
-        raise Unsuitable("the basis is incurred, and the data has no case reserves")
-    history = history_of(data, settings.basis, settings, config)
-    projection = project(method, data, history, settings.basis)
-    if settings.basis == "incurred":
-        projection = _as_payments(projection, history, history_of(data, "paid", TriangleSettings(), config))
-    return as_fit(replace(projection, warnings=(*_gaps(history, data), *projection.warnings)), data.grid)
+    measure = measure or settings.basis
+    if measure not in data.triangles:
+        raise Unsuitable(LACKING[measure])
+    history = history_of(data, measure, settings, config)
+    projection = project(partial(_paid_out, method) if measure == "incurred" else method, data, history, measure)
+    return as_fit(replace(projection, warnings=(*gaps(history, data), *projection.warnings)), data.grid)
 
 
 def history_of(data: LineData, measure: str, settings: TriangleSettings, config: Config) -> History:
-    counts = data.triangles.get("reported_count")
-    volume = data.exposure if data.premium is None else data.premium
-    cumulative = data.triangles[measure].cumulative
-    return History(data.grid, cumulative, settings, config.sigma, volume, counts.cumulative if counts else None)
+    default = data.exposure if data.premium is None else data.premium
+    volume = {None: default, "premium": data.premium, "exposure": data.exposure, "claims": None}[settings.volume]
+    triangles = {name: triangle.cumulative for name, triangle in data.triangles.items()}
+    return History(
+        grid=data.grid,
+        cumulative=triangles.pop(measure),
+        settings=settings,
+        sigma_rule=config.sigma,
+        volume=volume,
+        measure=measure,
+        companions=triangles,
+    )
 
 
 def project(method: Method, data: LineData, history: History, measure: str) -> Projection:
-    cut = data.triangles[measure].same_months
-    if cut is None or data.grid.n_origins == 1:
+    if data.triangles[measure].same_months is None or data.grid.n_origins == 1:
         return method(history)
-    counts = data.triangles.get("reported_count")
-    reported = counts.same_months.cumulative if counts and counts.same_months else None
-    return project_with_part_origin(method, history, replace(history, cumulative=cut.cumulative, reported=reported))
+    cut = {name: each.same_months.cumulative for name, each in data.triangles.items() if each.same_months}
+    return project_with_part_origin(method, history, replace(history, cumulative=cut.pop(measure), companions=cut))
 
 
-def _gaps(history: History, data: LineData) -> list[str]:
+def require(history: History, *measures: str) -> None:
+    for measure in measures:
+        if not history.has(measure):
+            raise Unsuitable(LACKING[measure])
+
+
+def gaps(history: History, data: LineData) -> list[str]:
     """Warnings on what the triangle cannot tell any method."""
     grid, warnings = history.grid, []
     if grid.n_ages == 1:
@@ -63,21 +80,5 @@ def _gaps(history: History, data: LineData) -> list[str]:
     return warnings
 
 
-def _as_payments(projection: Projection, incurred: History, paid: History) -> Projection:
-    """Pays the case reserves and the projected change in incurred, at the pace of paid chain ladder."""
-    if projection.components != ("all",):
-        raise Unsuitable("it models payments, and the basis is incurred")
-    # One more age takes what is still held for origins that the paid pattern has finished with.
-    ahead = np.where(paid.future, np.maximum(fit_pattern(paid).shares, 0.0), 0.0)
-    timing = np.column_stack([ahead, ahead.sum(axis=1) == 0])
-    pay = partial(_spread, incurred.latest - paid.latest, ratio(timing, timing.sum(axis=1, keepdims=True)))
-    return replace(
-        projection,
-        mean=pay(projection.mean[0, :, :, None])[None, :, :, 0],
-        sample=projection.sample and partial(mapped, pay, projection.sample),
-        notes=(*projection.notes, "The reserve is the incurred ultimate less what is paid, timed by the paid pattern."),
-    )
-
-
-def _spread(case_reserves: Floats, timing: Floats, changes: Floats) -> Floats:
-    return np.asarray((case_reserves[:, None] + changes.sum(axis=1))[:, None, :] * timing[:, :, None])
+def _paid_out(method: Method, incurred: History) -> Projection:
+    return as_payments(method(incurred), incurred)

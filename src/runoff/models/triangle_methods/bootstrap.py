@@ -25,7 +25,7 @@ def fit(data: LineData, config: Config) -> Fit:
 
 
 def bootstrap(history: History) -> Projection:
-    if history.settings.average != "volume":
+    if history.choices.average != "volume":
         raise Unsuitable("the over-dispersed Poisson model gives volume-weighted factors, and the average is simple")
     pattern = fit_pattern(history)
     resampler = _resampler(history, pattern)

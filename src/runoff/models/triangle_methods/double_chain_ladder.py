@@ -1,16 +1,13 @@
 """Double chain ladder (Martínez-Miranda, Nielsen and Verrall 2012): paid and counts give RBNS and IBNR apart."""
 
-from dataclasses import replace
-
 import numpy as np
 import polars as pl
 
 from runoff.arrays import Floats
 from runoff.config import Config
-from runoff.config.triangle_methods import TriangleSettings
 from runoff.errors import Unsuitable
 from runoff.models.interface import Fit, LineData
-from runoff.models.triangle_methods.apply import fit_method
+from runoff.models.triangle_methods.apply import fit_method, require
 from runoff.models.triangle_methods.factors import Pattern, fit_pattern
 from runoff.models.triangle_methods.history import History, ratio
 from runoff.models.triangle_methods.projection import Projection
@@ -22,13 +19,10 @@ def fit(data: LineData, config: Config) -> Fit:
 
 def double_chain_ladder(history: History) -> Projection:
     """A claim reported at age j pays, l periods later, its origin's mean claim times the settlement share of l."""
-    if history.reported is None:
-        raise Unsuitable("it needs a triangle of reported counts as well, from a ledger or from --counts")
+    require(history, "reported_count")
     settings, n_ages = history.settings, history.grid.n_ages
-    paid = replace(history, settings=settings.model_copy(update={"tail": 1.0}))
-    plain = TriangleSettings(average=settings.average, last_diagonals=settings.last_diagonals)
-    counts = replace(history, cumulative=history.reported, settings=plain)
-    paid_pattern, count_pattern = fit_pattern(paid), fit_pattern(counts)
+    counts = history.of("reported_count")
+    paid_pattern, count_pattern = fit_pattern(history.overruling(tail=None)), fit_pattern(counts)
     claims = _ultimates(counts, count_pattern)
     if (claimless := (claims == 0) & (history.latest != 0)).any():
         raise Unsuitable(f"{history.name_origins(claimless)} has payments and no reported claims")
@@ -47,7 +41,8 @@ def double_chain_ladder(history: History) -> Projection:
     ]
     delays = {"delay_months": history.grid.period_months * np.arange(n_ages), "share": delay}
     origins = {"origin": history.grid.origins, "claims": claims, "mean_claim": mean_claims}
-    no_tail = ["Its own tail is set by settlement_tail, so the tail factor is unused."] * (settings.tail != 1)
+    has_tail = history.choices.tail not in (None, 1)
+    no_tail = ["Its own tail is set by settlement_tail, so the tail factor is unused."] if has_tail else []
     return Projection(
         np.stack(parts),
         tables={"settlement_delay": pl.DataFrame(delays), "origins": pl.DataFrame(origins)},

@@ -1,6 +1,11 @@
-"""Bornhuetter–Ferguson, Benktander and Cape Cod: chain ladder's pattern on an ultimate expected from the volume."""
+"""Bornhuetter–Ferguson, Benktander and Cape Cod: chain ladder's pattern on an ultimate expected from the volume.
 
+Friedland (2010), Estimating Unpaid Claims Using Basic Techniques, chapters 8 to 10. The decay is Gluck's (1997).
+"""
+
+from collections.abc import Mapping
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -9,63 +14,134 @@ from runoff.arrays import Floats
 from runoff.config import Config
 from runoff.errors import Unsuitable
 from runoff.models.interface import Fit, LineData
-from runoff.models.triangle_methods.apply import fit_method
-from runoff.models.triangle_methods.factors import factor_table, fit_pattern
-from runoff.models.triangle_methods.history import History, ratio
+from runoff.models.triangle_methods.apply import fit_method, require
+from runoff.models.triangle_methods.factors import factor_table, fit_pattern, reason_notes, require_positive
+from runoff.models.triangle_methods.history import History, listed, ratio
 from runoff.models.triangle_methods.projection import Projection
+
+Variant = Literal["bornhuetter-ferguson", "benktander", "cape-cod"]
 
 
 def fit_bornhuetter_ferguson(data: LineData, config: Config) -> Fit:
-    return _fit(data, config, config.triangle.for_line(data.line).loss_ratio, updated=False)
+    return _fit(data, config, "bornhuetter-ferguson")
 
 
 def fit_benktander(data: LineData, config: Config) -> Fit:
-    return _fit(data, config, config.triangle.for_line(data.line).loss_ratio, updated=True)
+    return _fit(data, config, "benktander")
 
 
 def fit_cape_cod(data: LineData, config: Config) -> Fit:
-    return _fit(data, config, None, updated=False)
+    return _fit(data, config, "cape-cod")
 
 
-def _fit(data: LineData, config: Config, loss_ratio: float | None, updated: bool) -> Fit:
-    unit = "exposure" if data.premium is None else "premium"
-    return fit_method(partial(expected_loss, loss_ratio=loss_ratio, updated=updated, unit=unit), data, config)
+def fit_incurred_bornhuetter_ferguson(data: LineData, config: Config) -> Fit:
+    return _fit(data, config, "bornhuetter-ferguson", measure="incurred")
 
 
-def expected_loss(history: History, loss_ratio: float | None, updated: bool, unit: str) -> Projection:
-    """Without a `loss_ratio` it is Cape Cod's. Benktander is `updated`: it expects Bornhuetter–Ferguson's ultimate."""
-    if history.volume is None:
-        raise Unsuitable("it needs premium or exposure by origin, from --exposure")
-    pattern = fit_pattern(history)
-    if (vanishing := pattern.factors <= 0).any():
-        raise Unsuitable(f"the factor from {history.name_ages(vanishing)} is not positive")
+def fit_incurred_cape_cod(data: LineData, config: Config) -> Fit:
+    return _fit(data, config, "cape-cod", measure="incurred")
+
+
+def _fit(data: LineData, config: Config, variant: Variant, measure: str | None = None) -> Fit:
+    unit = config.triangle.for_line(data.line).volume or ("exposure" if data.premium is None else "premium")
+    return fit_method(partial(expected_loss, variant=variant, unit=unit), data, config, measure)
+
+
+def expected_loss(history: History, variant: Variant, unit: str) -> Projection:
+    """What is still to emerge is the undeveloped share of the expected ultimate."""
+    pattern, volume = fit_pattern(history), volume_of(history)
+    require_positive(history, pattern)
     developed = 1 / pattern.to_ultimate[history.known_age]
-    ratios = np.full(len(developed), loss_ratio) if loss_ratio else _cape_cod(history, history.volume * developed)
-    expected = ratios * history.volume
-    if updated:
+    expected = np.full(len(developed), np.nan) if variant == "cape-cod" else given_ultimates(history, volume)
+    is_given = ~np.isnan(expected)
+    if volume is not None and not is_given.all():
+        expected = np.where(is_given, expected, _cape_cod(history, volume * cost_level(history), developed))
+    elif (lacking := ~is_given & (developed != 1) & history.observed_origins).any():
+        wanted = history.settings.volume or "premium or exposure"
+        amounts = f", or an expected_ultimate for {history.name_origins(lacking)}" if is_given.any() else ""
+        counts = ' (or set [triangle] volume = "claims")' if history.has("reported_count") else ""
+        raise Unsuitable(f"it needs {wanted} by origin, from --exposure{counts}{amounts}")
+    expected = np.where(np.isnan(expected), history.latest, expected)
+    loss_ratios = np.full(len(expected), np.nan) if volume is None else ratio(expected, volume, otherwise=np.nan)
+    if variant == "benktander":
+        # It expects what Bornhuetter–Ferguson finds (Mack 2000).
         expected = history.latest + (1 - developed) * expected
+
     ahead = history.observed_origins[:, None] & (np.arange(len(pattern.shares)) > history.known_age[:, None])
     origins = {
         "origin": history.grid.origins,
-        "volume": history.volume,
-        "loss_ratio": ratios,
+        "volume": np.full(len(expected), np.nan) if volume is None else volume,
+        "loss_ratio": loss_ratios,
         "developed": developed,
         "expected_ultimate": expected,
+        "cost_level": cost_level(history),
+        "source": ["given" if given else "cape-cod" if volume is not None else "latest" for given in is_given],
     }
-    source = "as given" if loss_ratio else "by Cape Cod's estimate"
+    notes = [*reason_notes(history, pattern), *pattern.tail.notes]
+    if not np.isnan(loss_ratios[-1]):
+        per = "claim" if unit == "claims" else f"unit of {unit}"
+        source = "as given" if is_given[-1] else "by Cape Cod's estimate"
+        notes.insert(0, f"The latest origin expects {loss_ratios[-1]:.4g} per {per}, {source}.")
     return Projection(
         (np.outer(expected, pattern.shares) * ahead)[None],
-        tables={"factors": factor_table(history, pattern), "origins": pl.DataFrame(origins)},
-        notes=(f"The latest origin expects {ratios[-1]:.4g} per unit of {unit}, {source}.", *pattern.tail.notes),
-        warnings=pattern.warnings,
+        tables={"factors": factor_table(history, pattern), "origins": pl.DataFrame(origins, nan_to_null=True)},
+        notes=tuple(notes),
+        warnings=(*pattern.warnings, *_unknown_origins(history)),
     )
 
 
-def _cape_cod(history: History, used_up: Floats) -> Floats:
-    """By origin: what has emerged, over the volume that it has used up."""
-    starts = history.grid.origin_starts
-    weights = history.settings.cape_cod_decay ** (np.abs(np.subtract.outer(starts, starts)) / 12)
-    weights = weights * history.observed_origins
+def volume_of(history: History) -> Floats | None:
+    """By origin: premium, exposure or the ultimate number of claims."""
+    if history.settings.volume != "claims":
+        return history.volume
+    require(history, "reported_count")
+    counts = history.of("reported_count")
+    return counts.latest * fit_pattern(counts).to_ultimate[counts.known_age]
+
+
+def cost_level(history: History) -> Floats:
+    """By origin: its expected loss per unit of volume, as a multiple of that at today's rates, prices and law."""
+    settings, starts = history.settings, history.grid.origin_starts
+    trend_to_latest = (1 + settings.trend) ** ((starts[-1] - starts) / 12)
+    on_level = _by_origin(history, settings.on_level, otherwise=1.0)
+    benefit_level = _by_origin(history, settings.benefit_level, otherwise=1.0)
+    return np.asarray(on_level / (trend_to_latest * benefit_level))
+
+
+def given_ultimates(history: History, volume: Floats | None) -> Floats:
+    """By origin: the ultimate that the user expects, and NaN where the settings do not say."""
+    loss_ratio = history.settings.loss_ratio
+    amounts = _by_origin(history, history.settings.expected_ultimate, otherwise=np.nan) * history.origin_share
+    if loss_ratio is None or volume is None:
+        return amounts
+    if isinstance(loss_ratio, dict):
+        ratios = _by_origin(history, loss_ratio, otherwise=np.nan)
+    else:
+        ratios = loss_ratio * cost_level(history)
+    return np.where(np.isnan(amounts), ratios * volume, amounts)
+
+
+def _cape_cod(history: History, level_volume: Floats, developed: Floats) -> Floats:
+    """By origin: its volume times what has emerged per unit of used-up volume, with every origin at one level."""
+    starts, level = history.grid.origin_starts, cost_level(history)
+    years_apart = np.abs(np.subtract.outer(starts, starts)) / 12
+    weights = history.settings.cape_cod_decay**years_apart * history.observed_origins
+    # Losses are restated upwards and premium to today's rates, so each origin weighs by its on-level premium.
+    restated = _by_origin(history, history.settings.on_level, otherwise=1.0) / level
+    emerged, used_up = history.latest * restated, level_volume * restated * developed
     if not (weights * used_up).any():
         raise Unsuitable("its premium or exposure is zero for every origin")
-    return ratio((weights * history.latest).sum(axis=1), (weights * used_up).sum(axis=1))
+    return ratio((weights * emerged).sum(axis=1), (weights * used_up).sum(axis=1)) * level_volume
+
+
+def _by_origin(history: History, given: Mapping[str, float], otherwise: float) -> Floats:
+    return np.array([given.get(origin, otherwise) for origin in history.grid.origins], dtype=float)
+
+
+def _unknown_origins(history: History) -> list[str]:
+    warnings = []
+    for key in ("loss_ratio", "expected_ultimate", "on_level", "benefit_level"):
+        given = getattr(history.settings, key)
+        if isinstance(given, dict) and (unknown := sorted(set(given) - set(history.grid.origins))):
+            warnings.append(f"{key} is unused for {listed(unknown)}: the triangle has no such origin.")
+    return warnings

@@ -132,7 +132,7 @@ def _increments(history: History, used: Bools) -> tuple[Floats, Bools]:
     seen = ~np.isnan(history.incremental)
     seen[:, 1:] &= used
     # The user's window applies to the first age as well, which no link ratio ends in.
-    if window := history.settings.last_diagonals:
+    if window := history.choices.last_diagonals:
         grid = history.grid
         seen[:, 0] &= grid.latest_age - grid.latest_age.min() < window * grid.origin_months // grid.period_months
     if (unknown := ~seen.any(axis=1) & history.future.any(axis=1) & (history.latest != 0)).any():

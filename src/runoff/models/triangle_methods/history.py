@@ -1,17 +1,20 @@
 """What a triangle method is given."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from runoff.arrays import Bools, Floats, Ints
-from runoff.config.triangle_methods import TriangleSettings
+from runoff.config.triangle_methods import DevelopmentChoices, TriangleSettings
 from runoff.grid import Grid
 
 MOST_NAMED = 8
+"""A message lists this many origins, ages or cells, and counts the rest."""
+ROUNDING = 1e-13
+"""A difference of floats below this share of their size is rounding, and no amount."""
 
 
 @dataclass(frozen=True)
@@ -20,12 +23,34 @@ class History:
 
     grid: Grid
     cumulative: Floats
+    """By origin and age."""
     settings: TriangleSettings
+    """Those of the line."""
     sigma_rule: Literal["mack", "log-linear"] = "mack"
     volume: Floats | None = None
-    """Premium by origin or, without it, exposure."""
-    reported: Floats | None = None
-    """The cumulative triangle of reported counts."""
+    """By origin: premium or exposure, as `settings.volume` says."""
+    measure: str = "paid"
+    companions: Mapping[str, Floats] = field(default_factory=dict)
+    """The other cumulative triangles of the same claims, by measure."""
+    origin_share: float = 1.0
+    """The part of each origin's accident months that the triangles and `volume` hold."""
+    overruled: Mapping[str, Any] = field(default_factory=dict)
+    """The user's choices that a method replaces with its own."""
+
+    def has(self, measure: str) -> bool:
+        return measure == self.measure or measure in self.companions
+
+    def of(self, measure: str) -> "History":
+        """The same claims by another measure, with the user's choices for that one."""
+        triangles = {**self.companions, self.measure: self.cumulative}
+        return replace(self, measure=measure, cumulative=triangles.pop(measure), companions=triangles, overruled={})
+
+    def overruling(self, **choices: Any) -> "History":
+        return replace(self, overruled={**self.overruled, **choices})
+
+    @cached_property
+    def choices(self) -> DevelopmentChoices:
+        return self.settings.for_measure(self.measure).model_copy(update=self.overruled)
 
     @cached_property
     def known_age(self) -> Ints:
@@ -45,11 +70,16 @@ class History:
         """By origin and age: the cells to project."""
         return np.arange(self.grid.n_ages) > self.known_age[:, None]
 
+    @cached_property
+    def pairs(self) -> Bools:
+        """By origin and step: whether both of its cells are observed. Step `j` leads from age `j` to age `j + 1`."""
+        return np.asarray(~np.isnan(self.cumulative[:, :-1] + self.cumulative[:, 1:]))
+
     @property
     def incremental(self) -> Floats:
         # Subtracting floats leaves dust where nothing was paid, which would pass for a negative cell.
         steps = np.diff(self.cumulative, axis=1, prepend=0.0)
-        return np.where(np.abs(steps) <= 1e-13 * np.abs(self.cumulative), 0.0, steps)
+        return np.where(np.abs(steps) <= ROUNDING * np.abs(self.cumulative), 0.0, steps)
 
     @property
     def periods_ago(self) -> Ints:
@@ -71,6 +101,11 @@ class History:
 def listed(names: Sequence[str]) -> str:
     more = len(names) - MOST_NAMED
     return ", ".join(names[:MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+
+
+def because(reason: str | None) -> str:
+    """The end of a note on one of the user's choices."""
+    return f" Reason: {reason}" if reason else ""
 
 
 def ratio(top: Floats | float, bottom: Floats | float, otherwise: float = 0.0) -> Floats:

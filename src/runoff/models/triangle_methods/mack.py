@@ -9,9 +9,9 @@ from runoff.config import Config
 from runoff.errors import Unsuitable
 from runoff.models.interface import Fit, LineData
 from runoff.models.triangle_methods.apply import fit_method
-from runoff.models.triangle_methods.chain_ladder import chain_ladder
+from runoff.models.triangle_methods.chain_ladder import by_pattern
 from runoff.models.triangle_methods.factors import Pattern, developed, fit_pattern
-from runoff.models.triangle_methods.history import History, ratio
+from runoff.models.triangle_methods.history import ROUNDING, History, ratio
 from runoff.models.triangle_methods.mack_tests import assumption_tests
 from runoff.models.triangle_methods.projection import Projection, gamma_around
 from runoff.models.triangle_methods.tails import decay_line, log_line
@@ -24,7 +24,7 @@ def fit(data: LineData, config: Config) -> Fit:
 def mack(history: History) -> Projection:
     pattern = fit_pattern(history)
     recursion = _recursion(history, pattern)
-    projection = chain_ladder(history)
+    projection = by_pattern(history, pattern)
     process, parameter = recursion.process_covariance(), recursion.parameter_covariance()
     tests, rejections = assumption_tests(history, pattern)
     warnings = [*projection.warnings, *rejections]
@@ -129,26 +129,36 @@ def _weights(pattern: Pattern, power: int) -> Floats:
     return np.where(pattern.before != 0, np.abs(pattern.before) ** (2 - power), 0.0)
 
 
-def _recursion(history: History, pattern: Pattern) -> Recursion:
-    power = 2 if history.settings.average == "simple" else 1
-    weights = _weights(pattern, power)
+def _power(history: History) -> int:
+    """The simple average is the best estimate where a step's variance goes with the square of the amount."""
+    return 2 if history.choices.average == "simple" else 1
+
+
+def sigma_squared_of(history: History, pattern: Pattern) -> Floats:
+    """By step: the weighted variance of its link ratios (Mack 1993, section 3)."""
+    weights = _weights(pattern, _power(history))
     n_ratios = (weights > 0).sum(axis=0)
     misses = ratio(pattern.after, pattern.before) - pattern.factors
     # Rounding must not pass for variation: the log-linear rule would follow its logarithm.
-    misses[np.abs(misses) < 1e-13] = 0.0
+    misses[np.abs(misses) < ROUNDING] = 0.0
     estimates = np.where(n_ratios > 1, (weights * misses**2).sum(axis=0) / np.maximum(n_ratios - 1, 1), np.nan)
     if np.isnan(estimates).all() and (history.future.any(axis=1) & (history.latest != 0)).any():
         raise Unsuitable("no age has two link ratios, so their variance cannot be estimated")
-    sigma_squared = _filled(estimates, history.sigma_rule)
+    return _filled(estimates, history.sigma_rule)
+
+
+def _recursion(history: History, pattern: Pattern) -> Recursion:
+    power, sigma_squared = _power(history), sigma_squared_of(history, pattern)
+    weights = _weights(pattern, power)
     total = pattern.before.sum(axis=0) if power == 1 else weights.sum(axis=0)
     factor_variance = sigma_squared * ratio(weights.sum(axis=0), total**2)
-    settings = history.settings
+    choices = history.choices
     return Recursion(
         history,
         pattern,
         power,
-        np.append(sigma_squared, _at_tail(sigma_squared, pattern, settings.tail_sigma)),
-        np.append(factor_variance, _at_tail(factor_variance, pattern, settings.tail_std_error)),
+        np.append(sigma_squared, _at_tail(sigma_squared, pattern, choices.tail_sigma)),
+        np.append(factor_variance, _at_tail(factor_variance, pattern, choices.tail_std_error)),
     )
 
 

@@ -4,6 +4,7 @@ Ordinary factors would develop that part into a whole origin. So a method runs t
 origins, and for the latest on a triangle in which every origin is cut to the same accident months.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -19,14 +20,13 @@ def project_with_part_origin(method: Method, whole: History, cut: History) -> Pr
     grid = whole.grid
     share = grid.latest_origin_months / grid.origin_months
     earlier = method(whole)
-    cut = replace(cut, volume=None if whole.volume is None else whole.volume * share)
+    cut = replace(cut, volume=None if whole.volume is None else whole.volume * share, origin_share=share)
     opening = f"{grid.origins[-1]} has had {grid.latest_origin_months} of its {grid.origin_months} accident months"
     try:
         latest = method(_with_old_ages(whole, cut, share))
         notes, warnings = [f"{opening}, and develops like the same months of earlier origins."], []
     except Unsuitable as reason:
-        reported = None if whole.reported is None else _pro_rata(whole.reported, share)
-        latest = method(replace(cut, cumulative=_pro_rata(whole.cumulative, share), reported=reported))
+        latest = method(_restated(whole, cut, lambda of_whole, _: _pro_rata(of_whole, share)))
         notes = []
         warnings = [
             f"{opening}, and develops into that share of a whole origin. The same months of earlier origins are too "
@@ -55,9 +55,18 @@ def _with_old_ages(whole: History, cut: History, share: float) -> History:
         raise Unsuitable("they have nothing to develop")
     first_empty = int(np.flatnonzero(has_base.any(axis=0))[-1]) + 1
     oldest = cut.known_age > first_empty
-    cumulative = cut.cumulative.copy()
-    cumulative[oldest] = np.where(np.arange(cut.grid.n_ages) < first_empty, np.nan, whole.cumulative[oldest] * share)
-    return replace(cut, cumulative=cumulative)
+    is_late = np.arange(cut.grid.n_ages) >= first_empty
+
+    def filled(of_whole: Floats, of_cut: Floats) -> Floats:
+        return np.where(oldest[:, None], np.where(is_late, of_whole * share, np.nan), of_cut)
+
+    return _restated(whole, cut, filled)
+
+
+def _restated(whole: History, cut: History, restate: Callable[[Floats, Floats], Floats]) -> History:
+    """Every measure alike, so that paid, incurred and counts still describe the same claims."""
+    companions = {measure: restate(whole.companions[measure], cells) for measure, cells in cut.companions.items()}
+    return replace(cut, cumulative=restate(whole.cumulative, cut.cumulative), companions=companions)
 
 
 def _pro_rata(cumulative: Floats, share: float) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from runoff.arrays import Floats
 from runoff.errors import Unsuitable
-from runoff.models.triangle_methods.history import History
+from runoff.models.triangle_methods.history import History, because
 
 SMALLEST_EXCESS = 1e-5
 """Factors within this of 1 say nothing about the rate of decay, and their logarithms would swamp the fit."""
@@ -23,15 +23,16 @@ class Tail:
 
 
 def fit_tail(history: History, factors: Floats) -> Tail:
-    choice = history.settings.tail
-    n_steps = history.settings.tail_years * 12 // history.grid.period_months
+    choice = history.choices.tail or 1.0
+    n_steps = history.choices.tail_years * 12 // history.grid.period_months
     steps = len(factors) + 1.0 + np.arange(n_steps)
     if not isinstance(choice, str):
         if choice == 1:
             return Tail()
         line = decay_line(factors)
         timing = np.exp(line[0] * (steps - steps[0])) if line and line[0] < 0 else np.ones(1)
-        return Tail(choice, _shares(timing, len(factors)), (f"The tail factor {choice:g} was given.",))
+        note = f"The tail factor {choice:g} was given.{because(history.choices.tail_reason)}"
+        return Tail(choice, tail_shares(timing, len(factors)), (note,))
 
     is_power = choice == "inverse-power"
     line = decay_line(factors, is_power)
@@ -46,7 +47,8 @@ def fit_tail(history: History, factors: Floats) -> Tail:
         raise Unsuitable(f"the {choice} tail all but diverges: its factor is above {LARGEST_FITTED_TAIL:g}")
     factor = float(np.exp(logs[-1]))
     note = f"The {choice} tail has slope {slope:.4g} and intercept {intercept:.4g}, and gives the factor {factor:.6g}."
-    return Tail(factor, _shares(np.diff(np.expm1(logs), prepend=0.0), len(factors)), (note,))
+    shares = tail_shares(np.diff(np.expm1(logs), prepend=0.0), len(factors))
+    return Tail(factor, shares, (note + because(history.choices.tail_reason),))
 
 
 def decay_line(factors: Floats, against_log: bool = False) -> tuple[float, float] | None:
@@ -63,7 +65,7 @@ def log_line(values: Floats, against_log: bool = False) -> tuple[float, float] |
     return float(slope), float(intercept)
 
 
-def _shares(amounts: Floats, n_factors: int) -> Floats:
+def tail_shares(amounts: Floats, n_factors: int) -> Floats:
     """Cut to about the triangle's own length, with the rest in the last period, so that cash flows stay readable."""
     kept = amounts[: max(n_factors, FEWEST_TAIL_PERIODS)] / amounts.sum()
     kept[-1] += max(1 - kept.sum(), 0.0)
