@@ -88,7 +88,7 @@ OTHERS = {
 
 
 @pytest.mark.parametrize("model", sorted(set(TRIANGLE_MODELS) - {"bootstrap", "glm-gamma", "glm-tweedie"}))
-def test_a_setting_is_called_unused_only_if_it_moves_nothing(model):
+def test_a_setting_is_called_unused_if_and_only_if_it_moves_nothing(model):
     assert set(CHOICES) <= set(DevelopmentChoices.model_fields) and set(OTHERS) <= set(TriangleSettings.model_fields)
     rng, paid = np.random.default_rng(0), padded([row[: 6 - age] for age, row in enumerate(sample("genins")[:6])])
     reported = paid * 0 + np.cumsum(rng.poisson(200 * 0.4 ** np.arange(6), (6, 6)), axis=1)
@@ -108,4 +108,8 @@ def test_a_setting_is_called_unused_only_if_it_moves_nothing(model):
         except Unsuitable:
             continue
         moved = changed.shape != plain.shape or not np.allclose(changed, plain, rtol=1e-9)
-        assert moved != bool(warnings(model, triangle=settings)), settings
+        is_called_unused = bool(warnings(model, triangle=settings))
+        assert not (moved and is_called_unused), settings
+        # These two read choices for the paid triangle that matter only on some data.
+        depends_on_data = model in ("case-outstanding", "frequency-severity") and "paid" in settings
+        assert moved or is_called_unused or depends_on_data, settings

@@ -5,10 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from runoff.arrays import Floats
 from runoff.config import Config
 from runoff.config.triangle_methods import TriangleSettings
 from runoff.errors import Unsuitable
 from runoff.models.interface import Fit, LineData
+from runoff.models.triangle_methods.factors import fit_pattern, require_positive
 from runoff.models.triangle_methods.history import History
 from runoff.models.triangle_methods.part_origin import project_with_part_origin
 from runoff.models.triangle_methods.payment_timing import as_payments
@@ -33,18 +35,30 @@ def fit_method(method: Method, data: LineData, config: Config, measure: str | No
 
 
 def history_of(data: LineData, measure: str, settings: TriangleSettings, config: Config) -> History:
-    default = data.exposure if data.premium is None else data.premium
-    volume = {None: default, "premium": data.premium, "exposure": data.exposure, "claims": None}[settings.volume]
     triangles = {name: triangle.cumulative for name, triangle in data.triangles.items()}
-    return History(
+    history = History(
         grid=data.grid,
         cumulative=triangles.pop(measure),
         settings=settings,
         sigma_rule=config.sigma,
-        volume=volume,
         measure=measure,
         companions=triangles,
     )
+    if (unit := volume_unit(data, settings)) != "claims":
+        return replace(history, volume=data.premium if unit == "premium" else data.exposure)
+    return replace(history, volume=ultimate_claims(history) if history.has("reported_count") else None)
+
+
+def volume_unit(data: LineData, settings: TriangleSettings) -> str:
+    return settings.volume or ("exposure" if data.premium is None else "premium")
+
+
+def ultimate_claims(history: History) -> Floats:
+    """By origin: chain ladder on the reported counts."""
+    counts = history.of("reported_count")
+    pattern = fit_pattern(counts)
+    require_positive(counts, pattern)
+    return counts.latest * pattern.to_ultimate[counts.known_age]
 
 
 def project(method: Method, data: LineData, history: History, measure: str) -> Projection:

@@ -13,9 +13,9 @@ from runoff.arrays import Bools, Floats, Ints
 from runoff.config import Config
 from runoff.errors import Unsuitable
 from runoff.models.interface import Fit, LineData
-from runoff.models.triangle_methods.apply import fit_method, require
+from runoff.models.triangle_methods.apply import fit_method, require, ultimate_claims
 from runoff.models.triangle_methods.chain_ladder import by_pattern
-from runoff.models.triangle_methods.factors import fit_pattern, require_positive
+from runoff.models.triangle_methods.factors import fit_pattern
 from runoff.models.triangle_methods.history import History, ratio
 from runoff.models.triangle_methods.projection import Projection
 
@@ -34,12 +34,9 @@ def fit_incurred(data: LineData, config: Config) -> Fit:
 def settlement_adjusted(paid: History) -> Projection:
     """What each origin would have paid by each age, had it closed the share of its claims that the latest did."""
     require(paid, "reported_count", "closed_count")
-    reported, closed = paid.of("reported_count"), paid.of("closed_count").cumulative
-    count_pattern = fit_pattern(reported)
-    require_positive(reported, count_pattern)
+    claims, closed = ultimate_claims(paid), paid.of("closed_count").cumulative
     if not np.nan_to_num(closed).any():
         raise Unsuitable("no claim has been closed")
-    claims = reported.latest * count_pattern.to_ultimate[reported.known_age]
     disposal_rates = ratio(closed, claims[:, None], otherwise=np.nan)
     latest_rates = disposal_rates[_newest_origins(~np.isnan(disposal_rates)), np.arange(paid.grid.n_ages)]
 

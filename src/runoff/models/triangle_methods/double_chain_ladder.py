@@ -7,8 +7,8 @@ from runoff.arrays import Floats
 from runoff.config import Config
 from runoff.errors import Unsuitable
 from runoff.models.interface import Fit, LineData
-from runoff.models.triangle_methods.apply import fit_method, require
-from runoff.models.triangle_methods.factors import Pattern, fit_pattern
+from runoff.models.triangle_methods.apply import fit_method, require, ultimate_claims
+from runoff.models.triangle_methods.factors import fit_pattern
 from runoff.models.triangle_methods.history import History, ratio
 from runoff.models.triangle_methods.projection import Projection
 
@@ -23,7 +23,7 @@ def double_chain_ladder(history: History) -> Projection:
     settings, n_ages = history.settings, history.grid.n_ages
     counts = history.of("reported_count")
     paid_pattern, count_pattern = fit_pattern(history.overruling(tail=None)), fit_pattern(counts)
-    claims = _ultimates(counts, count_pattern)
+    claims = ultimate_claims(history)
     if (claimless := (claims == 0) & (history.latest != 0)).any():
         raise Unsuitable(f"{history.name_origins(claimless)} has payments and no reported claims")
 
@@ -50,12 +50,6 @@ def double_chain_ladder(history: History) -> Projection:
         warnings=(*paid_pattern.warnings, *no_tail),
         components=("ibnr", "rbns"),
     )
-
-
-def _ultimates(history: History, pattern: Pattern) -> Floats:
-    if (vanishing := pattern.factors <= 0).any():
-        raise Unsuitable(f"the factor of the counts from {history.name_ages(vanishing)} is not positive")
-    return history.latest * pattern.to_ultimate[history.known_age]
 
 
 def _observed(counts: History, fitted: Floats) -> Floats:

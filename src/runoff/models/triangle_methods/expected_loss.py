@@ -14,7 +14,7 @@ from runoff.arrays import Floats
 from runoff.config import Config
 from runoff.errors import Unsuitable
 from runoff.models.interface import Fit, LineData
-from runoff.models.triangle_methods.apply import fit_method, require
+from runoff.models.triangle_methods.apply import LACKING, fit_method, volume_unit
 from runoff.models.triangle_methods.factors import factor_table, fit_pattern, reason_notes, require_positive
 from runoff.models.triangle_methods.history import History, listed, ratio
 from runoff.models.triangle_methods.projection import Projection
@@ -43,24 +43,22 @@ def fit_incurred_cape_cod(data: LineData, config: Config) -> Fit:
 
 
 def _fit(data: LineData, config: Config, variant: Variant, measure: str | None = None) -> Fit:
-    unit = config.triangle.for_line(data.line).volume or ("exposure" if data.premium is None else "premium")
+    unit = volume_unit(data, config.triangle.for_line(data.line))
     return fit_method(partial(expected_loss, variant=variant, unit=unit), data, config, measure)
 
 
 def expected_loss(history: History, variant: Variant, unit: str) -> Projection:
     """What is still to emerge is the undeveloped share of the expected ultimate."""
-    pattern, volume = fit_pattern(history), volume_of(history)
+    pattern, volume = fit_pattern(history), history.volume
     require_positive(history, pattern)
     developed = 1 / pattern.to_ultimate[history.known_age]
-    expected = np.full(len(developed), np.nan) if variant == "cape-cod" else given_ultimates(history, volume)
+    expected = np.full(len(developed), np.nan) if variant == "cape-cod" else given_ultimates(history)
     is_given = ~np.isnan(expected)
     if volume is not None and not is_given.all():
         expected = np.where(is_given, expected, _cape_cod(history, volume * cost_level(history), developed))
     elif (lacking := ~is_given & (developed != 1) & history.observed_origins).any():
-        wanted = history.settings.volume or "premium or exposure"
         amounts = f", or an expected_ultimate for {history.name_origins(lacking)}" if is_given.any() else ""
-        counts = ' (or set [triangle] volume = "claims")' if history.has("reported_count") else ""
-        raise Unsuitable(f"it needs {wanted} by origin, from --exposure{counts}{amounts}")
+        raise Unsuitable(_no_volume(history) + amounts)
     expected = np.where(np.isnan(expected), history.latest, expected)
     loss_ratios = np.full(len(expected), np.nan) if volume is None else ratio(expected, volume, otherwise=np.nan)
     if variant == "benktander":
@@ -90,15 +88,6 @@ def expected_loss(history: History, variant: Variant, unit: str) -> Projection:
     )
 
 
-def volume_of(history: History) -> Floats | None:
-    """By origin: premium, exposure or the ultimate number of claims."""
-    if history.settings.volume != "claims":
-        return history.volume
-    require(history, "reported_count")
-    counts = history.of("reported_count")
-    return counts.latest * fit_pattern(counts).to_ultimate[counts.known_age]
-
-
 def cost_level(history: History) -> Floats:
     """By origin: its expected loss per unit of volume, as a multiple of that at today's rates, prices and law."""
     settings, starts = history.settings, history.grid.origin_starts
@@ -108,9 +97,9 @@ def cost_level(history: History) -> Floats:
     return np.asarray(on_level / (trend_to_latest * benefit_level))
 
 
-def given_ultimates(history: History, volume: Floats | None) -> Floats:
+def given_ultimates(history: History) -> Floats:
     """By origin: the ultimate that the user expects, and NaN where the settings do not say."""
-    loss_ratio = history.settings.loss_ratio
+    loss_ratio, volume = history.settings.loss_ratio, history.volume
     amounts = _by_origin(history, history.settings.expected_ultimate, otherwise=np.nan) * history.origin_share
     if loss_ratio is None or volume is None:
         return amounts
@@ -132,6 +121,13 @@ def _cape_cod(history: History, level_volume: Floats, developed: Floats) -> Floa
     if not (weights * used_up).any():
         raise Unsuitable("its premium or exposure is zero for every origin")
     return ratio((weights * emerged).sum(axis=1), (weights * used_up).sum(axis=1)) * level_volume
+
+
+def _no_volume(history: History) -> str:
+    if history.settings.volume == "claims":
+        return LACKING["reported_count"]
+    counts = ' (or [triangle] volume = "claims")' if history.has("reported_count") else ""
+    return f"it needs {history.settings.volume or 'premium or exposure'} by origin, from --exposure{counts}"
 
 
 def _by_origin(history: History, given: Mapping[str, float], otherwise: float) -> Floats:

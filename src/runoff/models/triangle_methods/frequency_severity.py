@@ -11,7 +11,7 @@ import polars as pl
 from runoff.config import Config
 from runoff.errors import Unsuitable
 from runoff.models.interface import Fit, LineData
-from runoff.models.triangle_methods.apply import fit_method, require
+from runoff.models.triangle_methods.apply import fit_method, require, ultimate_claims
 from runoff.models.triangle_methods.chain_ladder import by_pattern
 from runoff.models.triangle_methods.factors import fit_pattern
 from runoff.models.triangle_methods.history import History, ratio
@@ -39,7 +39,7 @@ def frequency_severity(history: History) -> Projection:
     )
     projection = by_pattern(history, pattern)
 
-    claims = counts.latest * count_pattern.to_ultimate[counts.known_age]
+    claims = ultimate_claims(history)
     ultimates = history.latest + projection.mean[0].sum(axis=1)
     factors = {
         "age_months": history.grid.age_months,

@@ -28,7 +28,7 @@ class History:
     """Those of the line."""
     sigma_rule: Literal["mack", "log-linear"] = "mack"
     volume: Floats | None = None
-    """By origin: premium or exposure, as `settings.volume` says."""
+    """By origin: premium, exposure or claims, as `settings.volume` says."""
     measure: str = "paid"
     companions: Mapping[str, Floats] = field(default_factory=dict)
     """The other cumulative triangles of the same claims, by measure."""
