@@ -29,13 +29,12 @@ def demo(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Reserve and backtest a synthetic portfolio."""
-    from runoff.cli.running import checked, print_run, reporting_to_prefect
+    from runoff.cli.running import checked, reporting_to_prefect
     from runoff.runs.destination import check_destination, publishing
 
     settings = checked(None, models=models, simulations=simulations, seed=seed, workers=workers)
     check_destination(out, overwrite)
     with reporting_to_prefect(), publishing(out, overwrite) as draft, chdir(draft):
-        from runoff.cli.printing import print_backtest
         from runoff.demo.portfolio import exposure, portfolio
         from runoff.flows import reserving
 
@@ -44,8 +43,21 @@ def demo(
         inputs = {"claims": ["portfolio.csv"], "exposure": "exposure.csv", "synthetic": True, "horizon": 5}
         reserving.backtest(AS_OF, ".", None, settings | inputs, True, dask)
         paper = _backtest_paper(simulations, seed)
-    print_backtest(paper["backtest"], PAPER)
-    print_run(out)
+    _print(out, paper)
+
+
+def _print(out: Path, paper: "RunTables") -> None:
+    """The other models are there for comparison, so their warnings are left to the report."""
+    from runoff.cli.printing import print_overview, print_warnings, print_where
+    from runoff.notebook.overview import BOOKED, OVERVIEW_TABLES, backtest_listing
+    from runoff.runs.stored import open_run
+
+    results = open_run(out, OVERVIEW_TABLES)
+    print_overview(results)
+    print(backtest_listing(paper["backtest"], PAPER).text(), end="\n\n")
+    others = tuple(f"{model} " for model in results["reserves"]["model"].unique() if model != BOOKED)
+    print_warnings([warning for warning in results.warnings if not warning.startswith(others)])
+    print_where(out)
 
 
 def _backtest_paper(simulations: int | None, seed: int | None) -> "RunTables":

@@ -49,10 +49,11 @@ def reporting_to_prefect() -> Iterator[None]:
 
 
 def print_run(out: Path) -> None:
-    from runoff.cli.printing import PRINTED_TABLES, print_results
+    from runoff.cli.printing import print_results
+    from runoff.notebook.overview import OVERVIEW_TABLES
     from runoff.runs.stored import open_run
 
-    print_results(open_run(out, PRINTED_TABLES), out)
+    print_results(open_run(out, OVERVIEW_TABLES), out)
 
 
 def text(path: Path | None) -> str | None:

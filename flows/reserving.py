@@ -18,6 +18,7 @@ from runoff.ledger.ledger import Ledger
 from runoff.results.results import RunTables
 from runoff.runs.destination import check_destination
 from runoff.runs.stored import Previous, read_previous, record_of
+from runoff.storage import is_address
 from runoff.tasks import stages
 from runoff.tasks.watch import watched
 
@@ -55,7 +56,7 @@ def backtest(
     """Reserves at each date in `as_of`, with commas between them, and scores the diagonals paid later."""
     with watched(), started(load_config(config, **(settings or {})), dask) as run:
         days = valuation_dates(as_of)
-        if deployment.id and config:  # a worker's own folder is temporary
+        if deployment.id and config and not is_address(out):  # a worker's own folder is temporary
             out = str(Path(config).parent / out)
         check_destination(Path(out), overwrite)
         ledger = stages.ingest(run.config, days, run.checkpoints)

@@ -74,7 +74,7 @@ def build_triangles(book: Book, books: Sequence[Book], exposure: pl.DataFrame | 
 @stage
 def fit(data: LineData, model: str, config: Config) -> Fit | Margins | Skipped:
     """Fits a model or, for a copula model, its margins."""
-    _log(f"In: {_claims(data.require_book())}.")
+    _log(f"In: {_claims(data.book)}." if data.book else "In: triangles alone.")
     return _logged(stages.fit_model(data, model, config))
 
 
@@ -109,9 +109,9 @@ def resume(saved: Forecast | Skipped) -> Forecast | Skipped:
 
 
 @stage
-def score(ledger: Ledger, valuation: Valuation, config: Config) -> Tables:
+def score(ledger: Ledger, valuation: Valuation, config: Config, books: Sequence[Book]) -> Tables:
     """Scores the forecasts against what was later paid."""
-    scored = stages.score_valuation(ledger, valuation, config)
+    scored = stages.score_valuation(ledger, valuation, config, books)
     _log(f"In: {len(valuation.forecasts)} forecasts. Out: {len(scored['backtest']):,} scores.")
     return scored
 

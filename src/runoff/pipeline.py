@@ -78,7 +78,7 @@ def backtest(ledger: Ledger, days: Sequence[date], config: Config, runner: Runne
         valuation = value(with_triangles(ledger, books, runner), config, runner)
         if day == days[-1]:
             latest.append(valuation)
-        return runner.stage(stages.score_valuation, day)(ledger, valuation, config)
+        return runner.stage(stages.score_valuation, day)(ledger, valuation, config, books)
 
     scored = runner.map(scored_at, days)
     return runner.stage(stages.assemble)(ledger, latest[0], config, scored, quality)

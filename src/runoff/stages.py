@@ -55,7 +55,7 @@ def build_triangles(book: Book, books: Sequence[Book], exposure: pl.DataFrame | 
         book.line,
         book.grid,
         aggregate(book),
-        book,
+        book if book.has_claims else None,
         by_origin(exposure, "exposure", book.line, book.grid),
         by_origin(exposure, "premium", book.line, book.grid),
         pl.concat(linked) if linked else None,
@@ -85,10 +85,11 @@ def forecast(data: LineData, model: str, config: Config, progress: Progress | No
     return fit if isinstance(fit, Skipped) else simulate(Job.of(data, model, fit, config), config.workers, progress)
 
 
-def score_valuation(ledger: Ledger, valuation: Valuation, config: Config) -> Tables:
-    """The backtest tables of one date."""
+def score_valuation(ledger: Ledger, valuation: Valuation, config: Config, books: Sequence[Book] = ()) -> Tables:
+    """The backtest tables of one date. `books` are needed where the models were given no claims."""
+    books = books or [data.require_book() for data in valuation.lines]
     n_periods = scored_periods(ledger, valuation.lines[0].grid, config.horizon)
-    return score(valuation, [realised(ledger, data.require_book(), n_periods) for data in valuation.lines])
+    return score(valuation, [realised(ledger, book, n_periods) for book in books])
 
 
 def assemble(

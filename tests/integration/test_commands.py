@@ -67,7 +67,7 @@ def test_results_go_to_standard_output_and_progress_to_standard_error(prefect_se
     assert done.returncode == 0, done.stderr
     reserves = pl.read_csv(tmp_path / "new/out/reserves.csv", infer_schema=False).filter(line=line, origin="all")
     assert line in done.stdout and f"{float(reserves['mean'][0]):,.0f}" in done.stdout
-    assert "simulate: mack" in done.stderr and "simulate" not in done.stdout
+    assert done.stderr.startswith("ingest\n") and "ingest" not in done.stdout
 
     (tmp_path / "claims.csv").unlink()
     replayed = run("replay", "new/out", "--out", "new/again", cwd=tmp_path)

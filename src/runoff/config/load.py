@@ -19,9 +19,11 @@ PATH_KEYS = ("claims", "exposure", "dask_storage", "input.database.duckdb", "dis
 MAX_FILE_BYTES = 2**24
 PROBLEMS_SHOWN = 10
 Place = tuple[str | int, ...]
+Settings = Config | Mapping[str, Any] | str | os.PathLike[str]
+"""The settings themselves, or the path of a TOML file that holds them."""
 
 
-def load_config(source: Config | Mapping[str, Any] | str | Path | None = None, **overrides: Any) -> Config:
+def load_config(source: Settings | None = None, **overrides: Any) -> Config:
     """The settings in `source`, with the overrides that are not None on top. A table is overridden key by key."""
     from_file = isinstance(source, str | os.PathLike)
     if isinstance(source, Config):
@@ -49,7 +51,7 @@ def _with_curve(config: Config) -> Config:
     """Puts the rates of `discount.curve` among the settings, so that a replay needs no file."""
     if not config.discount.curve or config.discount.spot_rates:
         return config
-    from runoff.reading.yield_curve import read_curve
+    from runoff.config.yield_curve import read_curve  # here, as it loads Polars
 
     discount = config.discount.model_copy(update={"spot_rates": read_curve(config.discount.curve)})
     return config.model_copy(update={"discount": discount})

@@ -3,14 +3,10 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
-from typing import TYPE_CHECKING
 
 import polars as pl
 
 from runoff.config import Config
-
-if TYPE_CHECKING:
-    import altair
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,7 +19,12 @@ class RunTables(Mapping[str, pl.DataFrame]):
     warnings: tuple[str, ...] = ()
 
     def __getitem__(self, name: str) -> pl.DataFrame:
+        if name not in self.tables:
+            raise KeyError(f"These results have no table called {name!r}. They have {', '.join(self.tables)}.")
         return self.tables[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.tables
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.tables)
@@ -35,12 +36,6 @@ class RunTables(Mapping[str, pl.DataFrame]):
         if name in self.__dict__.get("tables", {}):
             return self.tables[name]
         raise AttributeError(f"These results have no table called {name!r}")
-
-    def chart(self, name: str, line: str | None = None, model: str | None = None) -> "altair.LayerChart":
-        """One of the report's charts (see `runoff.report.charts.CHARTS`), which a notebook displays."""
-        from runoff.report.charts import chart
-
-        return chart(self, name, line, model)
 
     def __repr__(self) -> str:
         return f"Results at {self.as_of}: {', '.join(self.tables)}"
