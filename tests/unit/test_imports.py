@@ -1,12 +1,18 @@
-"""Imports point one way, in the order that docs/architecture.md gives."""
+"""Imports point one way, in the order that docs/architecture.md gives. Those inside functions count too."""
 
 import ast
 import re
+from collections import defaultdict
+from functools import cache
+from graphlib import TopologicalSorter
 from pathlib import Path
+
+import pytest
+
+from runoff.models.registry import MODELS, fitter
 
 ROOT = Path(__file__).parents[2]
 OUTER = ["cli", "flows", "tasks", "schemas", "sql"]
-UPWARD = {("config/load.py", "reading"), ("results/results.py", "report")}
 
 
 def documented_order():
@@ -14,39 +20,54 @@ def documented_order():
     return [name.removesuffix(".py").rstrip("/") for row in rows for name in re.findall("`(.+?)`", row)]
 
 
-def sources():
-    """Each file's path inside the installed package, and the modules that it imports."""
+@cache
+def imports():
+    """What each module imports. A name is a tuple, such as ("runoff", "ledger", "read")."""
     package = ROOT / "src/runoff"
     files = {path.relative_to(package): path for path in package.rglob("*.py") if path != package / "__init__.py"}
     files |= {path.relative_to(ROOT): path for folder in OUTER for path in (ROOT / folder).rglob("*.py")}
+    found = {}
     for name, path in files.items():
-        imported = []
+        imported = found["runoff", *(part for part in name.with_suffix("").parts if part != "__init__")] = set()
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                imported += [(prefix + alias.name).split(".") for alias in node.names]
-        yield name, imported
+                assert not getattr(node, "level", 0), f"{name} has a relative import, which these tests cannot follow"
+                imported |= {tuple((prefix + alias.name).split(".")) for alias in node.names}
+    return found
 
 
-def part_of(name):
-    return name.parts[0].removesuffix(".py")
+def own_imports():
+    """Pairs of modules. A function or class stands for the module that it is taken from."""
+    for module, imported in imports().items():
+        for name in imported:
+            if name[0] == "runoff":
+                assert name in imports() or name[:-1] in imports(), f"{module} imports {name}"
+                yield module, name if name in imports() else name[:-1]
 
 
 def test_the_page_lists_every_part():
-    assert sorted(documented_order()) == sorted({part_of(name) for name, _ in sources()})
+    assert sorted(documented_order()) == sorted({module[1] for module in imports()})
 
 
 def test_imports_point_down():
     order = documented_order()
-    upward = {
-        (name.as_posix(), module[1])
-        for name, imported in sources()
-        for module in imported
-        if module[0] == "runoff" and order.index(module[1]) < order.index(part_of(name))
-    }
-    assert upward == UPWARD
+    assert [(user, used) for user, used in own_imports() if order.index(used[1]) < order.index(user[1])] == []
+
+
+def test_the_registry_names_nothing_above_the_models():
+    assert [name for name in MODELS if not fitter(name).__module__.startswith("runoff.models.")] == []
+
+
+@pytest.mark.parametrize("depth", [3, None], ids=["folders", "modules"])
+def test_there_is_no_circle(depth):
+    graph = defaultdict(set)
+    for user, used in own_imports():
+        if user[:depth] != used[:depth]:
+            graph[user[:depth]].add(used[:depth])
+    TopologicalSorter(graph).prepare()  # raises, and names the circle
 
 
 def test_the_library_knows_nothing_of_prefect():
-    users = {part_of(name) for name, imported in sources() for module in imported if module[0].startswith("prefect")}
+    users = {module[1] for module, imported in imports().items() for name in imported if name[0].startswith("prefect")}
     assert users <= {"cli", "flows", "tasks"}
