@@ -1,14 +1,15 @@
-"""`runoff serve` and `runoff backfill`."""
+"""`runoff serve`, `runoff status` and `runoff backfill`."""
 
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from runoff.cli import options
-from runoff.errors import InputError
+from runoff.errors import InputError, SourceUnavailable
 
 Schedule = Annotated[
     Path, typer.Option("--config", metavar="FILE", help="Settings in TOML, which name the claims and the schedule.")
@@ -32,6 +33,7 @@ def serve(
 
     checked(config)
     schedule = load_config(config).schedule
+    require_storage(config)
     require_authentication(host)
     if address := served_address():
         raise InputError(f"runoff is already serving at {address}. Stop it, or set another RUNOFF_HOME.")
@@ -44,14 +46,35 @@ def serve(
     try:
         report_to(server.address)
         from runoff.flows import serving
+        from runoff.tasks.notices import require_block
 
         cron = serving.cron_of(schedule)
         server.wait_until_ready()
+        require_block(str(config.absolute()), schedule.notify)
         with announced(server):
             asyncio.run(serving.serve(config.absolute(), cron, dask, announce, server.check))
     finally:
         server.stop()
     print("Stopped.", file=sys.stderr)
+
+
+def status(config: Schedule) -> None:
+    """Say whether the monthly chain is whole and up to date. It needs no server, and exits with 1 if not."""
+    from datetime import UTC, datetime
+
+    from runoff.cli.printing import printable
+    from runoff.config.load import load_config
+    from runoff.runs.chain import read_chain
+    from runoff.runs.status import faults
+
+    schedule = load_config(config).schedule
+    chain = read_chain(schedule.runs)
+    found = faults(chain, schedule, datetime.now(UTC))
+    latest = [f"The next month opens from {run.folder} ({run.kind})." for run in chain.months[-1:]]
+    for sentence in [*latest, *(found or ["The chain is whole and up to date."])]:
+        print(printable(sentence))
+    if found:
+        raise typer.Exit(1)
 
 
 def backfill(
@@ -67,12 +90,26 @@ def backfill(
 
     days = month_ends(valuation_date(first), valuation_date(last))
     checked(config)
+    require_storage(config)
     with reporting_to_prefect():
         from runoff.flows import monthly
 
         folders = monthly.backfill(str(config.absolute()), str(days[0]), str(days[-1]), dask)
     for folder in folders:
         print_run(Path(folder))
+
+
+def require_storage(config: Path) -> None:
+    """Refuses now what would fail on the day. Storage that is merely down may be back by then."""
+    from runoff.config.load import load_config
+    from runoff.runs.destination import check_writable
+    from runoff.storage import located
+
+    settings = load_config(config)
+    for source in filter(None, [*settings.claims, settings.exposure]):
+        located(source)
+    with suppress(SourceUnavailable):
+        check_writable(located(settings.schedule.runs))
 
 
 def require_authentication(host: str) -> None:

@@ -1,9 +1,9 @@
 """The schedule on one machine: deployments served by this process, with no work pool."""
 
 import asyncio
+import logging
 import signal
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,11 @@ from runoff.config.schedule import ScheduleSettings
 from runoff.errors import InputError
 from runoff.flows.monthly import backfill, monthly
 from runoff.flows.reserving import backtest
-from runoff.tasks.watch import mark_killed_runs
+from runoff.tasks.owed import look_after
+from runoff.tasks.watch import crash_unstarted_runs, mark_killed_runs
 
-WATCH_SECONDS = 10
+POLLS_IN_A_ROUND = 6
+"""Killed runs are looked for at each of the runner's polls, ten seconds apart, and the rest less often."""
 
 
 def cron_of(schedule: ScheduleSettings) -> CronSchedule:
@@ -36,6 +38,7 @@ async def serve(
     # The schedule is not paused on the way out, so a run that falls due while this is down starts when it is back.
     runner = Runner(name="runoff", pause_on_shutdown=False)
     flows: list[Flow[..., Any]] = [monthly, backfill, backtest]
+    ids = []
     for flow in flows:
         deployment = await flow.ato_deployment(
             "local",
@@ -43,13 +46,27 @@ async def serve(
             parameters={"config": str(config), "dask": dask},
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
-        await runner.aadd_deployment(deployment)
+        ids.append(await runner.aadd_deployment(deployment))
+
+    def watch(starting: bool, whole_round: bool) -> None:
+        try:
+            if starting:
+                crash_unstarted_runs(ids[0])
+            if mark_killed_runs() or whole_round:
+                look_after(ids[0], str(config), starting)
+        except Exception as error:  # whatever is wrong, the schedule must outlive it
+            level = logging.DEBUG if isinstance(error, httpx.HTTPError) else logging.ERROR  # a busy server
+            logging.getLogger("prefect.runoff").log(level, "The watch failed, and will look again.", exc_info=True)
+
+    await asyncio.to_thread(watch, True, True)
     polling = asyncio.create_task(runner.start())
     await asyncio.sleep(0)  # lets the runner set its handler for SIGTERM, which stops its runs and then itself
     signal.signal(signal.SIGINT, runner.handle_sigterm)
     on_ready()
-    while not (await asyncio.wait([polling], timeout=WATCH_SECONDS))[0]:
+    polls = 0
+    while not (await asyncio.wait([polling], timeout=runner.query_seconds))[0]:
         check()
-        with suppress(httpx.HTTPError):  # a busy server is asked again next time
-            await asyncio.to_thread(mark_killed_runs)
+        polls += 1
+        if not runner.stopping:
+            await asyncio.to_thread(watch, False, polls % POLLS_IN_A_ROUND == 0)
     await polling

@@ -1,28 +1,23 @@
-"""Marking killed runs as crashed, and telling people of trouble."""
+"""Marking killed runs as crashed."""
 
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
-from typing import cast
 from uuid import UUID
 
 from filelock import FileLock, Timeout
 from prefect import get_client
-from prefect.blocks.abstract import NotificationBlock
-from prefect.blocks.core import Block
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import FlowFilter, FlowRunFilter, TaskRunFilter
 from prefect.client.schemas.objects import FlowRun
 from prefect.client.schemas.responses import SetStateStatus
-from prefect.logging.loggers import flow_run_logger
 from prefect.runtime import deployment, flow_run
 from prefect.states import Crashed
 
-from runoff.config.load import load_config
-from runoff.errors import InputError
 from runoff.runs.home import home
 from runoff.tasks.failure import Stopped, claim_free
+from runoff.tasks.notices import report_failure
 
 MONTHLY = "runoff-monthly"
 OURS = FlowFilter.model_validate({"name": {"any_": [MONTHLY, "runoff-reserve", "runoff-backtest", "runoff-backfill"]}})
@@ -64,29 +59,17 @@ def mark_killed_runs(silence: timedelta = SILENCE) -> list[UUID]:
                 path.unlink(missing_ok=True)
             # A flow's hooks run in its own process or its worker's, so a state set from here calls none.
             if status is SetStateStatus.ACCEPT and client.read_flow(run.flow_id).name == MONTHLY:
-                notify_failure(run.id, KILLED)
+                report_failure(run.id)
         _crash_abandoned_stages(client)
     return [run.id for run in killed]
 
 
-def notify_failure(run_id: UUID, reason: str) -> None:
-    """Tells whoever the monthly run's configuration names."""
+def crash_unstarted_runs(deployment_id: UUID) -> None:
+    """For the start of `runoff serve`: a run that an earlier one was starting or stopping is left so for ever."""
+    stranded = _in("PENDING", "CANCELLING") | {"deployment_id": {"any_": [deployment_id]}}
     with get_client(sync_client=True) as client:
-        run = client.read_flow_run(run_id)  # a hook's own copy is from before the run was named for its month
-    with suppress(InputError):  # a configuration that cannot be read names no one to tell
-        notify(run_id, load_config(run.parameters.get("config")).schedule.notify, f"runoff: {run.name} failed", reason)
-
-
-def notify(run_id: UUID, block_name: str | None, subject: str, body: str) -> None:
-    """A notification that cannot be sent is logged, and does not fail the run."""
-    if block_name is None:
-        return
-    try:
-        cast(NotificationBlock, Block.load(block_name)).notify(body, subject)  # type: ignore[unused-coroutine]
-    except Exception as error:
-        # Its message may hold the webhook's secret address.
-        log = flow_run_logger(flow_run_id=run_id)  # the watch has no run of its own under `runoff serve`
-        log.error(f"The notification through {block_name} was not sent: {type(error).__name__}.")
+        for run in client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(stranded)):
+            client.set_flow_run_state(run.id, Crashed(message=KILLED), force=True)
 
 
 def _in(*states: str) -> dict[str, object]:

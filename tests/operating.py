@@ -3,18 +3,18 @@
 import os
 import subprocess
 import sys
-import time
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
 import polars as pl
 import psutil
+import pytest
+from benchmarks.operations.site import PATIENCE_SECONDS, RUNOFF, eventually
 
 from runoff.demo.portfolio import portfolio
 
-RUNOFF = [sys.executable, "-m", "runoff.cli.main"]
-PATIENCE_SECONDS = 300
+posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs POSIX signals or file modes")
 
 
 @cache
@@ -35,6 +35,14 @@ def config_file(folder, schedule="", settings='models = ["mack"]'):
     return str(path)
 
 
+def skip_pictures(monkeypatch):
+    """The report, the workbook and the chart are half of a small run's time, and no result table comes from them."""
+    monkeypatch.setattr("runoff.report.html.write_report", lambda results, path: path.write_text("report"))
+    monkeypatch.setattr("runoff.report.workbook.write_workbook", lambda results, path: path.write_text("workbook"))
+    if "runoff.tasks.artifacts" in sys.modules:
+        monkeypatch.setattr("runoff.tasks.artifacts.chart_png", lambda *_: None)
+
+
 def run(*arguments, env=None, cwd=None):
     command = [*RUNOFF, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, env=env, cwd=cwd, timeout=PATIENCE_SECONDS)
@@ -50,14 +58,6 @@ def tables(folder):
     """The bytes of each result table."""
     found = {path.relative_to(folder).as_posix(): path.read_bytes() for path in Path(folder).rglob("*.csv")}
     assert "reserves.csv" in found
-    return found
-
-
-def eventually(find, seconds=PATIENCE_SECONDS):
-    deadline = time.monotonic() + seconds
-    while not (found := find()):
-        assert time.monotonic() < deadline, "it did not happen in time"
-        time.sleep(0.5)
     return found
 
 

@@ -4,7 +4,7 @@ import os
 import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
@@ -60,6 +60,14 @@ class Remote:
     def is_dir(self) -> bool:
         return self._kind() in ("directory", "bucket")
 
+    def lacks_bucket(self) -> bool:
+        try:
+            return not type(self)(self.scheme, self.key.partition("/")[0]).exists()
+        except SourceUnavailable:
+            raise
+        except InputError:  # a right to one prefix gives no right to ask about its bucket
+            return False
+
     def size(self) -> int:
         return int(self._call("info")["size"])
 
@@ -85,8 +93,11 @@ class Remote:
             self._filesystem().put_file(str(file), self.key)
 
     def unlink(self, missing_ok: bool = False) -> None:
-        with suppress(FileNotFoundError if missing_ok else ()):  # type: ignore[arg-type]
+        try:
             self._call("rm_file")
+        except FileNotFoundError:
+            if not missing_ok:
+                raise
 
     def _kind(self) -> str | None:
         # fsspec's own `exists` and `isfile` answer False when the storage is down.
@@ -103,7 +114,7 @@ class Remote:
             return getattr(self._filesystem(), method)(self.key, *arguments, **options)
 
     def _filesystem(self) -> Any:
-        import fsspec  # type: ignore[import-untyped]
+        import fsspec
 
         # A run that waits for an extract must see it arrive.
         return fsspec.filesystem(self.scheme, use_listings_cache=False)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from operating import claims_file, small_portfolio, tables
+from operating import claims_file, posix_only, skip_pictures, small_portfolio, tables
 from support import ROOT, line_data
 
 import runoff
@@ -25,7 +25,7 @@ from runoff.runs.destination import publishing
 from runoff.runs.fingerprint import file_hash, versions
 from runoff.runs.folder import write_run
 from runoff.runs.history import history
-from runoff.runs.months import month_end_before
+from runoff.runs.due import Timetable
 from runoff.runs.stored import open_run, record_of
 
 AS_OF = date(2012, 12, 31)
@@ -34,9 +34,7 @@ STORED_RUN = ROOT / "tests" / "fixtures" / "run-format-1"
 
 @pytest.fixture(autouse=True)
 def no_report(monkeypatch):
-    """The report and the workbook have their own tests, and take most of the time of writing a folder."""
-    monkeypatch.setattr("runoff.report.html.write_report", lambda results, path: path.write_text("report"))
-    monkeypatch.setattr("runoff.report.workbook.write_workbook", lambda results, path: path.write_text("workbook"))
+    skip_pictures(monkeypatch)
 
 
 @pytest.fixture(scope="module")
@@ -57,6 +55,7 @@ def edit_manifest(folder, change):
     (folder / "manifest.json").write_text(json.dumps(manifest))
 
 
+@posix_only
 def test_a_folder_holds_open_formats_that_only_its_owner_can_read(finished, write, tmp_path):
     write(out := tmp_path / "out")
     assert {path.suffix for path in out.rglob("*.*")} == {".csv", ".json", ".parquet", ".html", ".xlsx"}
@@ -183,7 +182,7 @@ def test_history_reads_folders_of_any_name_and_ignores_drafts(finished, write, t
     ("zone", "expected"), [("UTC", "2024-02-29"), ("America/Toronto", "2024-01-31"), ("Asia/Tokyo", "2024-02-29")]
 )
 def test_the_month_is_taken_in_the_schedules_zone(zone, expected):
-    assert str(month_end_before(datetime(2024, 3, 1, 2, tzinfo=UTC), zone)) == expected
+    assert str(Timetable(None, zone).month_valued(datetime(2024, 3, 1, 2, tzinfo=UTC))) == expected
 
 
 def test_a_checkpoint_serves_only_the_same_content_settings_and_code(tmp_path, monkeypatch):

@@ -13,13 +13,17 @@ class ScheduleSettings(Section):
     timezone: str = "UTC"
     """The zone of `cron`, such as `Europe/Paris`. A run values the month end before its scheduled time there."""
     runs: str = "runs"
-    """The folder that holds one folder for each monthly run, relative to the configuration file."""
+    """The folder that holds one folder for each monthly run: relative to the configuration file, or as s3://bucket/runs."""
     retries: int = Field(default=6, ge=0, le=1000)
-    """How many more times a scheduled run tries a database that is down or an extract that is late."""
+    """How many more times a scheduled run tries a database that is down, or an extract that is late or partial."""
     retry_delay_seconds: float = Field(default=3600, ge=0)
     """The wait before each retry."""
     notify: str | None = Field(default=None, pattern=r"^[a-z0-9-]+/[a-z0-9-]+$")
     """The Prefect notification block to tell of a failure or a breached threshold, as `slack-webhook/reserving`."""
+    notify_success: bool = False
+    """Also notifies of a month that finished with nothing amiss."""
+    alarm_after_hours: float = Field(default=24, gt=0, le=10_000)
+    """Notifies when a month still has no run so long after it fell due."""
     change_threshold: float | None = Field(default=None, ge=0)
     """Notifies when a line's estimate for earlier accidents moves by more than this share of its opening reserve."""
 

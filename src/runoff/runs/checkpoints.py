@@ -65,9 +65,10 @@ class Checkpoints:
             draft.unlink(missing_ok=True)
 
     def ledger(self, config: Config) -> tuple[Ledger, bool]:
-        """The claims, and whether they came from a checkpoint. What a database or a pipe holds is always read anew."""
-        files = find_files([*config.claims, *filter(None, [config.exposure])])
-        if config.input.database or not all(path.is_file() and os.access(path, os.R_OK) for path in files):
+        """The claims, and whether they came from a checkpoint. Only files on disk have one."""
+        sources = find_files([*config.claims, *filter(None, [config.exposure])])
+        files = [path for path in sources if isinstance(path, Path) and path.is_file() and os.access(path, os.R_OK)]
+        if config.input.database or len(files) < len(sources):
             return read_ledger(config.claims, config), False
         modified = [path.stat().st_mtime_ns for path in files]
         key = [(path, file_hash(path)) for path in files]

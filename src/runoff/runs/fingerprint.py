@@ -3,6 +3,8 @@
 import hashlib
 import json
 import platform
+import subprocess
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from importlib.util import find_spec
@@ -11,6 +13,7 @@ from typing import Any
 
 from runoff.config import Config
 
+GIT_SECONDS = 30
 PACKAGES = (
     "runoff",
     "duckdb",
@@ -25,7 +28,6 @@ PACKAGES = (
     "prefect",
     "pyarrow",
     "scipy",
-    "statsmodels",
 )
 
 
@@ -41,7 +43,7 @@ def digest(*parts: object) -> str:
 
 def deciding(config: Config) -> dict[str, Any]:
     """The settings that can change a figure."""
-    return config.model_dump(mode="json", exclude={"workers", "schedule"})
+    return config.model_dump(mode="json", exclude={"workers", "dask_storage", "schedule", "output"})
 
 
 @cache
@@ -52,6 +54,21 @@ def versions() -> dict[str, str]:
         "platform": f"{platform.system()} {platform.machine()}",
         "runoff-code": _code_hash(),
     }
+
+
+@cache
+def commit() -> str | None:
+    """That of the checkout in which runoff lies, or of the repository from which pip installed it."""
+    checkout = Path(__file__).parents[3]
+    if Path(__file__).parents[2].name == "src" and (checkout / ".git").exists():
+        with suppress(OSError, subprocess.SubprocessError):
+            describe = ["git", "describe", "--always", "--abbrev=40", "--exclude=*", "--dirty=+edits"]
+            return subprocess.run(
+                describe, cwd=checkout, capture_output=True, text=True, check=True, timeout=GIT_SECONDS
+            ).stdout.strip()
+    origin = json.loads(metadata.distribution("runoff").read_text("direct_url.json") or "{}")
+    found: str | None = origin.get("vcs_info", {}).get("commit_id")
+    return found
 
 
 def _code_hash() -> str:

@@ -12,10 +12,11 @@ import polars as pl
 from runoff.config import Config
 from runoff.errors import InputError
 from runoff.reading.sources.files import find_files
-from runoff.results.results import Results
+from runoff.results.results import RunTables
 from runoff.runs.destination import files_under, publishing
-from runoff.runs.fingerprint import file_hash, versions
-from runoff.runs.manifest import FORMAT_VERSION, MANIFEST, Manifest, Source
+from runoff.runs.fingerprint import commit, file_hash, versions
+from runoff.runs.manifest import FORMAT_VERSION, MANIFEST, UNSENT, MadeBy, Manifest, Source
+from runoff.storage import Location, is_address, located
 
 INPUT = "input"
 
@@ -31,24 +32,31 @@ class Record:
     """The SHA-256 of each input, by its path."""
     frames: Mapping[str, pl.DataFrame] = field(default_factory=dict)
     """The validated input. Each is saved as input/<name>.parquet."""
+    made_by: MadeBy = "hand"
+    notice: str | None = None
+    """What people must be told of the run. It is published with the run, so that no kill can lose it."""
 
 
-def write_run(results: Results, out: Path, record: Record, overwrite: bool = False) -> None:
+def write_run(results: RunTables, out: str | Location, record: Record, overwrite: bool = False) -> None:
     """Writes the tables, the report, the workbook, the input and the manifest: all of them or none."""
-    with publishing(out, overwrite, keep=_inputs(results.config, record)) as draft:
+    config = results.config
+    with publishing(out, overwrite, _inputs(config, record), config.output.group_readable) as draft:
         _fill(draft, results, record)
 
 
-def _inputs(config: Config, record: Record) -> list[Path]:
+def _inputs(config: Config, record: Record) -> list[Location]:
     database = config.input.database
     named = [*record.sources, config.exposure, config.discount.curve, database and database.duckdb]
-    found = [Path(name).expanduser() for name in named if isinstance(name, str)]
-    with suppress(InputError):  # at a replay they may have gone
-        found += find_files(config.claims)
+    found: list[Location] = []
+    for name in named:
+        with suppress(InputError):  # a database's address, say
+            found += [located(name).expanduser()] if isinstance(name, str) else []
+    with suppress(InputError):  # at a replay they may have gone, and it calls no storage that it was not given
+        found += find_files(name for name in config.claims if not is_address(name))
     return found
 
 
-def _fill(folder: Path, results: Results, record: Record) -> None:
+def _fill(folder: Path, results: RunTables, record: Record) -> None:
     from runoff.report.html import write_report
     from runoff.report.workbook import write_workbook
 
@@ -64,14 +72,18 @@ def _fill(folder: Path, results: Results, record: Record) -> None:
         as_of=results.as_of,
         arguments=dict(record.arguments),
         created_at=datetime.now(UTC),
+        made_by=record.made_by,
         inputs=[Source(name=name, sha256=sha256) for name, sha256 in record.sources.items()],
         seed=results.config.seed,
         config=results.config.model_dump(mode="json"),
         versions=versions(),
+        commit=commit(),
         warnings=list(results.warnings),
         tables=list(results),
         files={name: file_hash(folder / name) for name in files_under(folder)},
     )
+    if record.notice is not None:
+        (folder / UNSENT).write_text(record.notice, encoding="utf-8")
     (folder / MANIFEST).write_text(manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
 
 

@@ -1,31 +1,52 @@
 """Past runs and their reserves."""
 
-from pathlib import Path
+from datetime import UTC
 
-import duckdb
 import polars as pl
 
-from runoff.errors import InputError
-from runoff.runs.manifest import read_manifest
-from runoff.runs.months import finished_runs
-from runoff.sql import query
+from runoff.errors import InputError, SourceUnavailable
+from runoff.runs.chain import Chain, read_chain
+from runoff.runs.stored import StoredRun
+from runoff.storage import Location
+
+COLUMNS = pl.Schema(
+    {"run": pl.String(), "command": pl.String(), "as_of": pl.Date(), "created_at": pl.Datetime("us")}
+    | dict.fromkeys(["line", "model"], pl.String())
+    | dict.fromkeys(["mean", "std", "p95", "p995"], pl.Float64())
+    | {"status": pl.String(), "out_of_date": pl.Boolean()}
+    | dict.fromkeys(["booked_by", "booked_at", "reason", "problem"], pl.String())
+)
 
 
-def history(runs: str | Path) -> pl.DataFrame:
-    """One row per run, line and model, for the run folders inside `runs`."""
-    folders = finished_runs(Path(runs))
-    if not folders:
-        raise InputError(f"There is no finished run inside {runs}.")
-    rows = []
-    for folder in folders:
-        manifest, file = read_manifest(folder), folder.absolute() / "reserves.csv"
-        if not file.is_file():
-            raise InputError(f"{file} is missing.")
-        created_at = manifest.created_at.replace(tzinfo=None)
-        rows.append((str(file), folder.name, manifest.command, manifest.as_of, created_at))
-    listed = pl.DataFrame(rows, schema=["file", "run", "command", "as_of", "created_at"], orient="row")
-    with duckdb.connect() as connection:
-        connection.register("runs", listed.to_arrow())
-        # DuckDB takes each path as a pattern.
-        files = listed["file"].str.replace_all(r"[\[*?]", "[$0]").to_list()
-        return pl.DataFrame(connection.sql(query("history"), params={"files": files}).to_arrow_table())
+def history(runs: str | Location) -> pl.DataFrame:
+    """One row per run, line and model, for the run folders inside `runs`.
+
+    A run that is damaged has one row, with its `problem` and no figures.
+    """
+    chain = read_chain(runs)
+    rows = [row for run in chain.runs for row in _rows(chain, run)]
+    rows += [{"run": name, "status": "damaged", "problem": problem} for name, problem in chain.damaged.items()]
+    if not (chain.runs or chain.damaged):
+        raise InputError(f"There is no finished run inside {chain.folder}.")
+    return pl.DataFrame(rows, schema=COLUMNS)
+
+
+def _rows(chain: Chain, run: StoredRun) -> list[dict[str, object]]:
+    facts: dict[str, object] = {
+        "run": run.name,
+        "command": run.manifest.command,
+        "as_of": run.as_of,
+        "created_at": run.manifest.created_at.astimezone(UTC).replace(tzinfo=None),
+        "status": chain.status(run),
+        "out_of_date": run.name in chain.out_of_date,
+    }
+    if run.booking:
+        facts |= {"booked_by": run.booking.by, "booked_at": run.booking.when, "reason": run.booking.reason}
+    try:
+        totals = run.table("reserves").filter(origin="all", component="all")
+    except SourceUnavailable:
+        raise
+    except InputError as error:
+        return [facts | {"status": "damaged", "problem": str(error)}]
+    totals = totals.sort(pl.col("line") == "all", "line", "model")
+    return [facts | row for row in totals.select("line", "model", "mean", "std", "p95", "p995").iter_rows(named=True)]

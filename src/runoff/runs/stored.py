@@ -1,23 +1,39 @@
 """What a run folder keeps of its input, and reading a folder back."""
 
+import hashlib
+import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import polars as pl
 
 from runoff.config import Config
 from runoff.errors import InputError
 from runoff.ledger.ledger import Ledger
-from runoff.results.results import Results
+from runoff.results.results import RunTables
+from runoff.runs.booked import Booking, read_bookings
 from runoff.runs.fingerprint import file_hash
 from runoff.runs.folder import INPUT, Record
-from runoff.runs.manifest import Manifest, read_manifest
+from runoff.runs.manifest import MANIFEST, Manifest, manifest_bytes, parse_manifest, read_if_there
 from runoff.schemas.results import TABLES
+from runoff.storage import Location, located
 
-COMPARED_TABLES = ("reserves", "cashflows", "claims", "judgement")
+COMPARED_TABLES = (
+    "reserves",
+    "cashflows",
+    "claims",
+    "judgement",
+    "triangles",
+    "discount_factors",
+    "risk_adjustment",
+    "expenses",
+    "unallocated",
+    "ultimate_history",
+)
+OPENING = "opening"
 
 
 @dataclass(frozen=True)
@@ -29,18 +45,54 @@ class Previous:
     simulations: int
     ledger: Ledger
     tables: Mapping[str, pl.DataFrame]
+    """Those of `COMPARED_TABLES` that it has, and `OPENING`, which says what run it is."""
 
 
 @dataclass(frozen=True)
 class StoredRun:
     """A finished run. Each file is checked against the manifest as it is read."""
 
-    folder: Path
+    folder: Location
     manifest: Manifest
+    manifest_sha256: str
+    booking: Booking | None
+    """The latest."""
 
     @classmethod
-    def at(cls, folder: str | Path) -> "StoredRun":
-        return cls(Path(folder), read_manifest(Path(folder)))
+    def at(cls, folder: str | Location) -> "StoredRun":
+        text = manifest_bytes(folder := located(folder))
+        manifest, sha256 = parse_manifest(folder, text), hashlib.sha256(text).hexdigest()
+        bookings = read_bookings(folder)
+        if any(booking.manifest_sha256 != sha256 for booking in bookings):
+            raise InputError(f"{folder / MANIFEST} has changed since the run was booked.")
+        return cls(folder, manifest, sha256, bookings[-1] if bookings else None)
+
+    @property
+    def name(self) -> str:
+        return self.folder.name or self.folder.resolve().name
+
+    @property
+    def as_of(self) -> date:
+        return self.manifest.as_of
+
+    @property
+    def is_named_for_its_date(self) -> bool:
+        return re.fullmatch(rf"{self.as_of}(_\d+)?", self.name) is not None
+
+    @property
+    def is_scheduled(self) -> bool:
+        """Made by the monthly run or a backfill."""
+        if self.manifest.made_by is None:  # version 0.1.0, whose replays have the same arguments and another name
+            return "previous_run" in self.manifest.arguments and self.is_named_for_its_date
+        return self.manifest.made_by == "schedule"
+
+    @property
+    def is_on_claims(self) -> bool:
+        return "ledger" in self.manifest.arguments
+
+    @property
+    def kind(self) -> Literal["booked", "scheduled", "by hand"]:
+        return "booked" if self.booking else "scheduled" if self.is_scheduled else "by hand"
 
     @property
     def config(self) -> Config:
@@ -51,18 +103,25 @@ class StoredRun:
 
     def is_intact(self, name: str) -> bool:
         path = self.folder / name
-        return path.is_file() and file_hash(path) == self.manifest.files.get(name)
+        if isinstance(path, Path):  # hashed as a stream
+            return path.is_file() and file_hash(path) == self.manifest.files.get(name)
+        return self._content(name) is not None
+
+    def altered(self) -> dict[str, Literal["is missing", "has changed"]]:
+        """Every file that is not as the run wrote it."""
+        names = [name for name in self.manifest.files if not self.is_intact(name)]
+        return {name: "has changed" if (self.folder / name).is_file() else "is missing" for name in names}
 
     def table(self, name: str) -> pl.DataFrame:
-        path = self._verified(f"{name}.csv")
+        text = self._verified(f"{name}.csv")
         known = TABLES[name].columns if name in TABLES else dict.fromkeys(["line", "origin", "claim_id"], pl.String())
-        present = pl.read_csv(path, n_rows=0, infer_schema=False, glob=False).columns
+        present = pl.read_csv(text, n_rows=0, infer_schema=False).columns
         types = {column: kind for column, kind in known.items() if column in present}
-        return pl.read_csv(path, schema_overrides=types, infer_schema_length=None, glob=False)
+        return pl.read_csv(text, schema_overrides=types, infer_schema_length=None)
 
     def frame(self, name: str) -> pl.DataFrame:
         """One of `Record.frames`."""
-        return pl.read_parquet(self._verified(f"{INPUT}/{name}.parquet"), glob=False, hive_partitioning=False)
+        return pl.read_parquet(self._verified(f"{INPUT}/{name}.parquet"))
 
     def ledger(self) -> Ledger:
         return self._ledger("", self.manifest.arguments)
@@ -85,27 +144,54 @@ class StoredRun:
             tuple(facts["warnings"]),
         )
 
-    def _verified(self, name: str) -> Path:
-        if not self.is_intact(name):
+    def _content(self, name: str) -> bytes | None:
+        content = read_if_there(self.folder / name)
+        intact = content is not None and hashlib.sha256(content).hexdigest() == self.manifest.files.get(name)
+        return content if intact else None
+
+    def _verified(self, name: str) -> bytes:
+        if (content := self._content(name)) is None:
             raise InputError(f"{self.folder / name} is missing, or has changed since the run wrote it.")
-        return self.folder / name
+        return content
 
 
-def open_run(folder: str | Path, only: Collection[str] | None = None) -> Results:
+def open_run(folder: str | Location, only: Collection[str] | None = None) -> RunTables:
     """The results of a finished run, read from its folder: all its tables, or those that `only` names."""
     run = StoredRun.at(folder)
     tables = {name: run.table(name) for name in run.manifest.tables if only is None or name in only}
-    return Results(tables, run.manifest.as_of, run.config, tuple(run.manifest.warnings))
+    return RunTables(tables, run.manifest.as_of, run.config, tuple(run.manifest.warnings))
 
 
-def read_previous(folder: str | Path, as_of: date) -> Previous:
+def read_previous(folder: str | Location, as_of: date) -> Previous:
     run = StoredRun.at(folder)
-    if "ledger" not in run.manifest.arguments:
+    if not run.is_on_claims:
         raise InputError(f"The previous run must be one on claims, and {folder} is one on a triangle.")
     if run.manifest.as_of >= as_of:
         raise InputError(f"The previous run must be earlier than {as_of}, and {folder} is at {run.manifest.as_of}.")
     tables = {name: run.table(name) for name in COMPARED_TABLES if name in run.manifest.tables}
+    tables[OPENING] = _described(run)
     return Previous(run.manifest.as_of, run.config.grain, run.config.simulations, run.ledger(), tables)
+
+
+def with_opening(results: RunTables, previous: Previous) -> RunTables:
+    """Adds the table that names the previous run. What version 0.1.0 stored of one does not name it."""
+    if OPENING not in previous.tables:
+        return results
+    return replace(results, tables={**results.tables, OPENING: previous.tables[OPENING]})
+
+
+def _described(run: StoredRun) -> pl.DataFrame:
+    booking = run.booking
+    row = {
+        "run": run.name,
+        "as_of": run.as_of,
+        "kind": run.kind,
+        "booked_by": booking and booking.by,
+        "booked_at": booking and booking.when,
+        "reason": booking and booking.reason,
+        "manifest_sha256": run.manifest_sha256,
+    }
+    return pl.DataFrame([row], schema={name: pl.Date if name == "as_of" else pl.String for name in row})
 
 
 def record_of(command: str, days: Sequence[date], ledger: Ledger, previous: Previous | None = None) -> Record:
@@ -120,6 +206,8 @@ def record_of(command: str, days: Sequence[date], ledger: Ledger, previous: Prev
             "ledger": _facts(previous.ledger),
             "tables": list(previous.tables),
         }
+        if OPENING in previous.tables:
+            arguments["previous"] |= previous.tables[OPENING].select("run", "manifest_sha256").row(0, named=True)
         frames |= {f"previous/{name}": frame for name, frame in {**_frames(previous.ledger), **previous.tables}.items()}
     return Record(command, arguments, dict(ledger.tables["sources"].select("name", "sha256").iter_rows()), frames)
 

@@ -1,0 +1,1 @@
+"""The monthly chain under faults: python -m benchmarks.operations"""
