@@ -10,8 +10,8 @@ from pathlib import Path
 import polars as pl
 import psutil
 import pytest
-from benchmarks.operations.site import PATIENCE_SECONDS, RUNOFF, eventually
 
+from benchmarks.operations.site import PATIENCE_SECONDS, RUNOFF, eventually
 from runoff.demo.portfolio import portfolio
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs POSIX signals or file modes")

@@ -22,10 +22,10 @@ from runoff.ledger.read import read_ledger
 from runoff.replay import replay
 from runoff.runs.checkpoints import Checkpoints, content_of
 from runoff.runs.destination import publishing
+from runoff.runs.due import Timetable
 from runoff.runs.fingerprint import file_hash, versions
 from runoff.runs.folder import write_run
 from runoff.runs.history import history
-from runoff.runs.due import Timetable
 from runoff.runs.stored import open_run, record_of
 
 AS_OF = date(2012, 12, 31)

@@ -50,6 +50,15 @@ class Manifest(_Versioned):
     files: dict[str, str]
     """The SHA-256 of every other file of the run."""
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        """`config`, as this version spells it."""
+        triangle = self.config.get("triangle")
+        if self.made_by is None and isinstance(triangle, dict) and triangle.get("tail") == 1:
+            # Version 0.1.0 wrote 1.0 for a tail that was not given. It is now a choice to have none.
+            return self.config | {"triangle": {name: value for name, value in triangle.items() if name != "tail"}}
+        return self.config
+
 
 def read_manifest(folder: Location) -> Manifest:
     return parse_manifest(folder, manifest_bytes(folder))

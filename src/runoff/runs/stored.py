@@ -97,7 +97,7 @@ class StoredRun:
     @property
     def config(self) -> Config:
         try:
-            return Config.model_validate(self.manifest.config)
+            return Config.model_validate(self.manifest.settings)
         except ValueError as error:
             raise InputError(f"This runoff cannot read the configuration of {self.folder}: {error}") from None
 
