@@ -38,6 +38,12 @@ Workers = Annotated[
 Dask = Annotated[
     str | None, typer.Option("--dask", metavar="ADDRESS", help="Spread the work over this Dask scheduler's cluster.")
 ]
+DaskStorage = Annotated[
+    str | None,
+    typer.Option(
+        "--dask-storage", metavar="DIR", help="A folder that Dask's workers share, so that they classify too."
+    ),
+]
 Sigma = Annotated[
     str | None,
     typer.Option("--sigma", metavar="mack|log-linear", help="How Mack's last variance is found.  [default: mack]"),

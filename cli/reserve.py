@@ -25,6 +25,7 @@ def reserve(
     ] = None,
     workers: options.Workers = None,
     dask: options.Dask = None,
+    dask_storage: options.DaskStorage = None,
     allow_stale: options.AllowStale = None,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -46,6 +47,7 @@ def reserve(
         exposure=exposure,
         sigma=sigma,
         workers=workers,
+        dask_storage=dask_storage,
         allow_stale=allow_stale,
     )
     if previous is not None and previous.resolve() == out.resolve():
@@ -75,6 +77,7 @@ def backtest(
     sigma: options.Sigma = None,
     workers: options.Workers = None,
     dask: options.Dask = None,
+    dask_storage: options.DaskStorage = None,
     allow_stale: options.AllowStale = None,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -96,6 +99,7 @@ def backtest(
         exposure=exposure,
         sigma=sigma,
         workers=workers,
+        dask_storage=dask_storage,
         allow_stale=allow_stale,
     )
     check_destination(out, overwrite)

@@ -11,6 +11,7 @@ from runoff.errors import RunFailed
 from runoff.flows.server import prefect_server
 from runoff.models.registry import model_names
 from runoff.reading.sources.files import find_files
+from runoff.startup import collector_paused
 from runoff.tasks.failure import Stopped
 
 
@@ -26,15 +27,13 @@ def checked(config: Path | None, **flags: Any) -> dict[str, Any]:
 @contextmanager
 def reporting_to_prefect() -> Iterator[None]:
     with prefect_server() as wait_for_server:
-        gc.disable()  # a fifth of the imports' time would go on searching the new modules for garbage
-        import great_expectations  # noqa: F401
-        import httpx
+        with collector_paused():  # these load while the server starts
+            import httpx
 
-        import runoff.flows.monthly  # noqa: F401 - while the server starts
-        from runoff.cli.printing import showing_progress
+            import runoff.flows.monthly  # noqa: F401
+            from runoff.cli.printing import showing_progress
 
-        gc.freeze()
-        gc.enable()
+            gc.freeze()
         with showing_progress():
             wait_for_server()
             try:

@@ -10,7 +10,7 @@ from runoff.ledger.ledger import Ledger
 from runoff.pipeline import Item, P, Result, Runner
 from runoff.runs.checkpoints import Checkpoints, content_of
 from runoff.simulation.forecast import Forecast, Skipped
-from runoff.simulation.run import Job
+from runoff.simulation.run import Batch, Job
 from runoff.tasks import stages
 from runoff.tasks.cluster import Workers, workers_at
 from runoff.tasks.failure import Stopped
@@ -28,7 +28,7 @@ def started(config: Config, dask: str | None) -> Iterator[Run]:
     """The checkpoints are kept only if the same run could get further another time."""
     checkpoints = Checkpoints(config)
     try:
-        with workers_at(dask) as workers:
+        with workers_at(dask, config.dask_storage) as workers:
             yield Run(config, checkpoints, workers)
     except (Stopped, InputError) as failure:
         if isinstance(failure, InputError) or issubclass(failure.kind, InputError):
@@ -47,10 +47,10 @@ class TaskRunner(Runner):
         return stages.task_of(function).of(subject)
 
     def line_stage(self, function: Callable[P, Result], subject: object) -> Callable[P, Result]:
-        return self.stage(function, subject)
+        return (self.model_stage if self._workers.storage else self.stage)(function, subject)
 
     def model_stage(self, function: Callable[P, Result], subject: object) -> Callable[P, Result]:
-        return stages.task_of(function).of(subject, self._workers.cluster)
+        return stages.task_of(function).of(subject, self._workers)
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         return self._workers.map(function, items)
@@ -63,13 +63,14 @@ class TaskRunner(Runner):
         return outcome
 
     def simulate(self, job: Job, workers: int | None, subject: str) -> Forecast:
-        cluster = self._workers.cluster
-        if cluster is None or not job.batches:
+        if self._workers.cluster is None or not job.batches:
             return stages.simulate.of(subject)(job, workers, subject)
         # One share for each of the cluster's threads, since the fit is sent along with every share.
         size = -(-len(job.batches) // self._workers.threads)
         shares = [job.batches[start : start + size] for start in range(0, len(job.batches), size)]
-        drawn = self.map(
-            lambda share: stages.draw.of(f"{subject}, from scenario {share[0].start + 1}", cluster)(job, share), shares
-        )
+
+        def draw(share: list[range]) -> list[Batch]:
+            return stages.draw.of(f"{subject}, from scenario {share[0].start + 1}", self._workers)(job, share)
+
+        drawn = self.map(draw, shares)
         return stages.gather.of(subject)(job, [batch for share in drawn for batch in share])

@@ -1,17 +1,20 @@
 """Spreading the work over an existing Dask cluster."""
 
 import asyncio
+import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 from prefect.task_runners import TaskRunner
 
 from runoff.errors import InputError, RunFailed
 from runoff.runs.fingerprint import versions
+from runoff.tasks.shared_storage import SharedStorage, storage_in
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -26,6 +29,8 @@ class Workers:
 
     cluster: TaskRunner[Any] | None = None
     threads: int = 1
+    storage: SharedStorage | None = None
+    """With it, the cluster also runs the stages that work on a line's claims."""
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """In the order of `items`. With a cluster the calls run side by side, as each mostly waits for it."""
@@ -40,7 +45,7 @@ class Workers:
 
 
 @contextmanager
-def workers_at(address: str | None) -> Iterator[Workers]:
+def workers_at(address: str | None, shared: str | None = None) -> Iterator[Workers]:
     if address is None:
         yield Workers()
         return
@@ -49,6 +54,7 @@ def workers_at(address: str | None) -> Iterator[Workers]:
     except ImportError:
         raise InputError("--dask needs the dask extra. Install it with: pip install prefect-dask") from None
     with ExitStack() as stack:
+        storage = stack.enter_context(storage_in(shared)) if shared else None
         runner = stack.enter_context(DaskTaskRunner(address=address, client_kwargs={"timeout": CONNECT_SECONDS}))
         try:
             asyncio.run(_greet(address))
@@ -58,7 +64,9 @@ def workers_at(address: str | None) -> Iterator[Workers]:
         except OSError:
             raise RunFailed(f"No Dask scheduler with a worker answers at {address}.") from None
         _check_versions(runner.client)
-        yield Workers(runner, max(2, sum(runner.client.nthreads().values())))
+        if storage:
+            _check_storage(runner.client, storage.folder)
+        yield Workers(runner, max(2, sum(runner.client.nthreads().values())), storage)
 
 
 async def _greet(address: str) -> None:
@@ -77,3 +85,12 @@ def _check_versions(client: Any) -> None:
             raise RunFailed(f"The Dask worker at {worker} does not have runoff installed.")
         if isinstance(found, dict) and (other := [name for name in found if found[name] != versions().get(name)]):
             raise RunFailed(f"The Dask worker at {worker} has another version of {', '.join(other)}.")
+
+
+def _check_storage(client: Any, folder: Path) -> None:
+    for worker, is_usable in client.run(os.access, str(folder), os.R_OK | os.W_OK | os.X_OK).items():
+        if not is_usable:
+            raise InputError(
+                f"The Dask worker at {worker} cannot write in the folder that this run made in {folder.parent}. "
+                "dask_storage must be mounted at that path on every worker, and they must run as this user."
+            )

@@ -3,20 +3,24 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Generic, ParamSpec, Self, TypeVar
 from uuid import uuid4
 
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
-from prefect.task_runners import TaskRunner
 
 from runoff.errors import SourceUnavailable
 from runoff.runs.threads import one_blas_thread
+from runoff.tasks.cluster import Workers
 from runoff.tasks.failure import Stopped, claim_free
+from runoff.tasks.shared_storage import SharedStorage
 
 P = ParamSpec("P")
 R = TypeVar("R")
+
+HERE = Workers()
 
 progress_log = logging.getLogger("runoff.progress")
 
@@ -24,8 +28,10 @@ progress_log = logging.getLogger("runoff.progress")
 class Sealed:
     """Prefect and Dask search and hash every collection and dataclass that they pass on. This is neither."""
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: Any, shared: Path | None = None) -> None:
         self.value = value
+        self.shared = shared
+        """If set, `value` was packed by the `SharedStorage` in this folder."""
 
     def __dask_tokenize__(self) -> str:
         return uuid4().hex
@@ -35,11 +41,11 @@ class Sealed:
 class Stage(Generic[P, R]):
     task: Task[[str, Sealed], Sealed]
     subject: str = ""
-    cluster: TaskRunner[Any] | None = None
+    workers: Workers = HERE
 
-    def of(self, subject: object, cluster: TaskRunner[Any] | None = None) -> Self:
+    def of(self, subject: object, workers: Workers = HERE) -> Self:
         """Named in the UI for what it works on, and run on the cluster if there is one."""
-        return replace(self, subject=str(subject), cluster=cluster)
+        return replace(self, subject=str(subject), workers=workers)
 
     def retrying(self, retries: int, delay_seconds: float) -> Self:
         """Tries again while the source is unavailable. Bad data fails at once."""
@@ -51,12 +57,13 @@ class Stage(Generic[P, R]):
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
         label = f"{self.task.name}: {self.subject}" if self.subject else self.task.name
         progress_log.info(label)
-        arguments = Sealed((args, kwargs))
-        if self.cluster is None:
+        cluster, storage = self.workers.cluster, self.workers.storage
+        arguments = Sealed(storage.pack((args, kwargs)), storage.folder) if storage else Sealed((args, kwargs))
+        if cluster is None:
             sealed = self.task(label, arguments)
         else:
-            sealed = self.cluster.submit(self.task, {"label": label, "arguments": arguments}).result()
-        result: R = sealed.value
+            sealed = cluster.submit(self.task, {"label": label, "arguments": arguments}).result()
+        result: R = storage.unpack(sealed.value) if storage else sealed.value
         return result
 
 
@@ -64,10 +71,12 @@ def stage(function: Callable[P, R]) -> Stage[P, R]:
     """Prefect's own cache and result store stay off: they would pickle claims, and go stale when a file changes."""
 
     def run(label: str, arguments: Sealed) -> Sealed:
-        args, kwargs = arguments.value
         with claim_free(f"the stage '{label}'"):
+            storage = SharedStorage(arguments.shared) if arguments.shared else None
+            args, kwargs = storage.unpack(arguments.value) if storage else arguments.value
             one_blas_thread()  # and never undone, as a worker's other threads may be in a stage too
-            return Sealed(function(*args, **kwargs))
+            result = function(*args, **kwargs)
+            return Sealed(storage.pack(result) if storage else result)
 
     run.__name__ = run.__qualname__ = function.__name__
     wrap = task(

@@ -15,6 +15,7 @@ from runoff.ledger.book import Book
 from runoff.ledger.classify import check_valuation_date, classify, lines_at
 from runoff.ledger.ledger import Ledger
 from runoff.models.interface import Fit, LineData, Margins
+from runoff.models.registry import with_default_models
 from runoff.results.results import RunTables
 from runoff.runs.stored import Previous
 from runoff.simulation.forecast import Forecast, Skipped
@@ -59,6 +60,7 @@ def reserve(
     ledger: Ledger, as_of: date, config: Config, previous: Previous | None = None, runner: Runner = DIRECT
 ) -> RunTables:
     books = classified(ledger, as_of, config, runner)
+    config = _suited_to(books, config)
     quality = runner.stage(stages.check_quality)(ledger, books, config, previous)
     valuation = value(with_triangles(ledger, books, runner), config, runner)
     tables = runner.stage(stages.assemble)(ledger, valuation, config, [], quality)
@@ -70,6 +72,7 @@ def backtest(ledger: Ledger, days: Sequence[date], config: Config, runner: Runne
     for day in days:
         check_valuation_date(ledger, day, config)
     latest_books = classified(ledger, days[-1], config, runner)
+    config = _suited_to(latest_books, config)
     quality = runner.stage(stages.check_quality)(ledger, latest_books, config, None)
     latest: list[Valuation] = []  # only the last date's scenarios stay in memory
 
@@ -106,7 +109,7 @@ def value(lines: Sequence[LineData], config: Config, runner: Runner = DIRECT) ->
 
     def judged(data: LineData) -> Sequence[Forecast | Skipped]:
         outcomes = runner.map(lambda model: forecast(data, model, config, runner), models_for(data.line, config))
-        return runner.stage(apply_judgement, f"{data.line} at {data.grid.as_of}")(data, outcomes, config)
+        return runner.line_stage(apply_judgement, f"{data.line} at {data.grid.as_of}")(data, outcomes, config)
 
     return Valuation.of(lines, [outcome for line in runner.map(judged, lines) for outcome in line], config)
 
@@ -123,3 +126,8 @@ def forecast(data: LineData, model: str, config: Config, runner: Runner = DIRECT
         return runner.simulate(Job.of(data, model, fit, config), config.workers, subject)
 
     return runner.resumed(made, subject)
+
+
+def _suited_to(books: Sequence[Book], config: Config) -> Config:
+    """Unless the user has named the models, data with case reserves gets a method on incurred amounts too."""
+    return with_default_models(config, ["incurred"] if any(book.has_case_reserves for book in books) else [])

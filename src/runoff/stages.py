@@ -12,6 +12,7 @@ from runoff.ledger.book import Book
 from runoff.ledger.ledger import Ledger
 from runoff.models.interface import Fit, LineData, Margins
 from runoff.models.registry import fitter
+from runoff.models.unused_settings import unused_settings
 from runoff.quality.judge import enforce, judge, quality_warnings
 from runoff.results.results import RunTables
 from runoff.results.tables import tabulate
@@ -104,6 +105,7 @@ def assemble(
     tables = tabulate(valuation, config) | (over_dates(scored) if scored else {}) | ledger.tables
     warnings = (*ledger.warnings, *(quality_warnings(judged) if judged else ()), *valuation.warnings)
     warnings += tuple(loss_run_warnings(data.book for data in valuation.lines))
+    warnings += tuple(unused_settings(config, valuation.forecasts))
     return RunTables(tables | dict(judged or {}), valuation.as_of, config, warnings)
 
 

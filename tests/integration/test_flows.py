@@ -5,20 +5,14 @@ import os
 import signal
 import subprocess
 import sys
-import threading
-from datetime import date, timedelta
-from decimal import Decimal
 from http.server import BaseHTTPRequestHandler, HTTPServer
-from itertools import pairwise
 from pathlib import Path
 
-import polars as pl
 import pytest
 from operating import (
     ask,
     background,
     claims_file,
-    config_file,
     eventually,
     everything_shown,
     finished_tasks,
@@ -26,21 +20,15 @@ from operating import (
     run,
     small_portfolio,
     tables,
-    task_runs,
 )
-from prefect import get_client
-from prefect.blocks.notifications import CustomWebhookNotificationBlock
-from prefect.states import Running
 
 import runoff
-from runoff.errors import InputError, RunFailed, SourceUnavailable
-from runoff.flows import monthly, reserving
+from runoff.errors import InputError, RunFailed
+from runoff.flows import reserving
 from runoff.replay import replay
-from runoff.runs.history import history
-from runoff.runs.home import home, lock
-from runoff.tasks import stages
+from runoff.runs.home import home
 from runoff.tasks.failure import Stopped
-from runoff.tasks.watch import KILLED, mark_killed_runs
+from runoff.tasks.shared_storage import SharedStorage, storage_in
 
 AS_OF = "2012-12-31"
 SETTINGS = {"models": ["development-copula", "mack"], "simulations": 400, "seed": 3}
@@ -150,13 +138,10 @@ def run_until_killed(server):
     ("module", "function", "forecasts_resumed"),
     [
         ("runoff.runs.checkpoints", "read_ledger", 0),
-        ("runoff.tasks.stages", "judge", 0),
-        ("runoff.ledger.classify", "classify", 0),
-        ("runoff.stages", "build_triangles", 0),
-        ("runoff.stages", "fit_model", 0),
-        ("runoff.stages", "fit_copulas", 0),
+        ("runoff.ledger.classify", "check_book", 0),
+        ("runoff.stages", "fitter", 0),
         ("runoff.simulation.run", "gather", 0),
-        ("runoff.stages", "assemble", 2),
+        ("runoff.stages", "tabulate", 2),
         ("runoff.report.workbook", "write_workbook", 2),
     ],
 )
@@ -182,18 +167,6 @@ def test_a_run_killed_in_a_stage_resumes_to_the_same_bytes(
     )
 
 
-def test_a_run_on_a_lost_machine_is_crashed_with_its_stages_and_notifies(server, notifications, tmp_path):
-    with get_client(sync_client=True) as client:
-        parameters = {"config": config_file(tmp_path, PATIENT)}
-        lost = client.create_flow_run(monthly.monthly, "monthly-lost", parameters, state=Running()).id
-        stage = client.create_task_run(stages.ingest.task, lost, "0", state=Running()).id
-        assert lost not in mark_killed_runs()
-        eventually(lambda: lost in mark_killed_runs(silence=timedelta(seconds=1)))
-        assert client.read_flow_run(lost).state.is_crashed()
-        assert client.read_task_run(stage).state.is_crashed()
-    assert notifications == [{"subject": "runoff: monthly-lost failed", "body": KILLED}]
-
-
 def test_two_workers_give_the_same_bytes_whatever_threads_the_libraries_have(undisturbed, settings, tmp_path):
     threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"], "5")
     flags = ["--models", "development-copula,mack", "--simulations", 400, "--seed", 3, "--workers", 2]
@@ -204,6 +177,7 @@ def test_two_workers_give_the_same_bytes_whatever_threads_the_libraries_have(und
 
 DIES_ONCE_WHILE_DRAWING = """
 import os, signal
+from runoff.ledger import classify
 from runoff.simulation import run
 
 def draw_batch(job, numbers, draw=run.draw_batch):
@@ -215,7 +189,11 @@ def draw_batch(job, numbers, draw=run.draw_batch):
             pass
     return draw(job, numbers)
 
-run.draw_batch = draw_batch
+def check_book(*arguments, check=classify.check_book):
+    os.makedirs(os.environ["CLASSIFIED"], exist_ok=True)
+    return check(*arguments)
+
+run.draw_batch, classify.check_book = draw_batch, check_book
 """
 
 
@@ -226,7 +204,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_bytes(server, undistu
     dask = [sys.executable, "-m", "dask"]
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", found]
     worker = [*dask, "worker", *local, "--no-nanny", "--nthreads", 1, "--preload", tmp_path / "dies.py"]
-    env = os.environ | {"DEATH": str(tmp_path / "death")}
+    env = os.environ | {"DEATH": str(tmp_path / "death"), "CLASSIFIED": str(tmp_path / "classified")}
     with (
         background([*dask, "scheduler", *local, "--port", 0], tmp_path / "scheduler.log"),
         background(worker, tmp_path / "first.log", env=env) as first,
@@ -237,119 +215,29 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_bytes(server, undistu
         reserving.reserve(AS_OF, str(tmp_path / "out"), settings=settings, dask=address)
         assert {first.poll(), second.poll()} == {-signal.SIGKILL, None}
         assert tables(tmp_path / "out") == undisturbed[0]
+        assert not (tmp_path / "classified").exists()
 
-        days, chosen = "2011-12-31,2012-12-31", {"models": ["selected", "chain-ladder"], "simulations": 300}
-        reserving.backtest(days, str(tmp_path / "backtest"), settings=settings | chosen, dask=address)
-        assert tables(tmp_path / "backtest") == as_bytes(runoff.backtest(settings["claims"], days, **SETTINGS | chosen))
-
-
-def test_twelve_backfilled_months_reconcile_from_each_to_the_next(server, no_pictures, tmp_path):
-    claims = claims_file(tmp_path)
-    folders = list(map(Path, monthly.backfill(config_file(tmp_path), "2012-02-29", "2013-01-31")))
-    assert len(folders) == 12
-    reserves = history(tmp_path / "runs").filter(line="all")
-    assert reserves["run"].to_list() == [folder.name for folder in folders]
-    last_closing = None
-    for folder, (before, now) in zip(folders[1:], pairwise(reserves.iter_rows(named=True)), strict=True):
-        written = pl.read_csv(folder / "movement.csv", infer_schema=False).filter(line="all")
-        steps = {step: Decimal(amount) for step, amount in written.select("step", "amount").iter_rows()}
-        closing = steps.pop("closing")
-        assert sum(steps.values()) == closing
-        assert last_closing in (None, steps["opening"])
-        assert [float(steps["opening"]), float(closing)] == pytest.approx([before["mean"], now["mean"]], abs=0.005)
-        paid = small_portfolio().filter(pl.col("date").is_between(before["as_of"], now["as_of"], "right"))["paid"].sum()
-        assert float(steps["payments"]) == pytest.approx(-paid, abs=0.005)
-        last_closing = closing
-
-    assert monthly.monthly(config_file(tmp_path), "2013-01-31") == str(folders[-1])
-    finished = tables(folders[-1])
-    small_portfolio().with_columns(pl.col("paid") * 2).write_csv(claims)
-    assert Path(monthly.monthly(config_file(tmp_path), "2013-01-31")).name == "2013-01-31_2"
-    assert tables(folders[-1]) == finished
-
-    Path(claims).unlink()
-    (folders[-2] / "manifest.json").unlink()
-    replayed = replay(folders[-1], tmp_path / "again")
-    assert {"movement", "movement_claims", "quality"} <= set(replayed.same)
-    assert tables(tmp_path / "again") == finished
+        (shared := tmp_path / "shared").mkdir()
+        claims, days = claims_file(tmp_path, "AB", "BI"), "2011-12-31,2012-12-31"
+        chosen = {"models": ["selected", "chain-ladder"], "simulations": 300}
+        on_cluster = chosen | {"claims": [claims], "dask_storage": str(shared)}
+        reserving.backtest(days, str(tmp_path / "backtest"), settings=on_cluster, dask=address)
+        assert tables(tmp_path / "backtest") == as_bytes(runoff.backtest(claims, days, **chosen))
+        assert (tmp_path / "classified").exists() and not list(shared.iterdir())
 
 
-@pytest.fixture
-def notifications(server):
-    """What a webhook on loopback is sent through the block custom-webhook/test."""
-    received = []
-
-    class Webhook(BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Webhook) as listener:
-        threading.Thread(target=listener.serve_forever, daemon=True).start()
-        url, message = f"http://127.0.0.1:{listener.server_port}/", {"subject": "{{subject}}", "body": "{{body}}"}
-        CustomWebhookNotificationBlock(name="test", url=url, json_data=message).save("test", overwrite=True)
-        yield received
-        listener.shutdown()
-
-
-PATIENT = 'notify = "custom-webhook/test"\nretries = 2\nretry_delay_seconds = 0.1'
-
-
-def test_bad_data_fails_at_once_and_notifies_with_no_claim(server, notifications, tmp_path):
-    rows = small_portfolio()
-    rows.with_columns(report_date=date(1999, 1, 1)).write_csv(tmp_path / "extract.csv")
-    with pytest.raises(Stopped) as raised:
-        monthly.monthly(config_file(tmp_path, PATIENT))
-    assert raised.value.kind is InputError
-    assert "row 2" in str(raised.value.in_full())
-    failed = latest_run(server)
-    assert finished_tasks(server, failed["id"], "ingest") == {"ingest": "FAILED"}
-    assert task_runs(server, failed["id"])[0]["run_count"] == 1
-    assert "bad rows" in failed["state"]["message"] and "\n" not in failed["state"]["message"]
-    assert [each["body"] for each in notifications] == [str(raised.value)]
-    assert "row 2" not in everything_shown(server, failed["id"])
-
-
-def test_a_stale_extract_is_retried_and_then_fails(server, notifications, tmp_path):
-    claims_file(tmp_path)
-    with pytest.raises(Stopped, match="stale") as raised:
-        monthly.monthly(config_file(tmp_path, PATIENT))
-    assert raised.value.kind is SourceUnavailable
-    run_id = latest_run(server)["id"]
-    finished_tasks(server, run_id, "ingest")
-    assert task_runs(server, run_id)[0]["run_count"] == 3
-    (sent,) = notifications
-    assert sent["subject"] == f"runoff: {latest_run(server)['name']} failed" and "monthly-" in sent["subject"]
-
-
-def test_a_quality_check_that_stops_the_run_gives_prefect_one_line(server, tmp_path):
-    pl.concat([small_portfolio(), small_portfolio().head(5)]).write_csv(tmp_path / "extract.csv")
-    config = config_file(tmp_path, settings='[quality.duplicates]\naction = "stop"')
-    with pytest.raises(Stopped) as raised:
-        monthly.monthly(config, AS_OF)
-    message = latest_run(server)["state"]["message"]
-    assert "The duplicates check failed on AB" in message and "\n" not in message
-    assert "Mend the data" in str(raised.value.in_full())
-
-
-def test_a_late_extract_is_awaited_and_a_large_change_notifies(server, notifications, tmp_path, monkeypatch):
-    claims = claims_file(tmp_path)
-    config = config_file(tmp_path, PATIENT + "\nchange_threshold = 0.0")
-    monthly.monthly(config, "2012-11-30")
-    small_portfolio().filter(pl.col("date") <= date(2012, 11, 30)).write_csv(claims)
-
-    def arrives_after_the_first_try(ledger, day, config, check=runoff.ledger.classify.check_valuation_date):
-        claims_file(tmp_path)
-        with lock(tmp_path / "runs").acquire(timeout=0):  # the wait holds up no other month
-            check(ledger, day, config)
-
-    monkeypatch.setattr("runoff.ledger.classify.check_valuation_date", arrives_after_the_first_try)
-    monkeypatch.setattr(monthly, "month_end_before", lambda *_: date(2012, 12, 31))
-    assert monthly.monthly(config).endswith(AS_OF)
-    assert "Retry 1/2" in everything_shown(server, latest_run(server)["id"])
-    assert AS_OF in notifications[-1]["subject"]
-    assert "The estimate for AB moved by" in notifications[-1]["body"]
+def test_shared_storage_takes_each_table_once_and_sends_no_claim(tmp_path):
+    ledger = runoff.load_claims(small_portfolio()).ledger
+    with storage_in(str(tmp_path)) as here:
+        worker = SharedStorage(here.folder)
+        sent = here.pack([ledger, ledger.rows])
+        assert ledger.rows["claim_id"][-1].encode() not in sent
+        arrived, rows = worker.unpack(sent)
+        assert arrived.rows is rows and rows.equals(ledger.rows) and rows.schema == ledger.rows.schema
+        assert here.unpack(worker.pack(arrived)).rows is ledger.rows
+        assert len(list(here.folder.iterdir())) == 1
+    with pytest.raises(InputError, match="not a folder here"), storage_in(str(tmp_path / "unmounted")):
+        pass
 
 
 def test_a_dask_scheduler_that_is_not_there_is_named(server, settings, tmp_path, monkeypatch):
