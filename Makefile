@@ -1,18 +1,32 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OUTER_FOLDERS := cli flows tasks schemas sql
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: install demo test lint typing-tree bench
+.PHONY: install demo docs test lint typing-tree bench
 
-install: .venv/installed
-
-.venv/installed: pyproject.toml setup.py constraints.txt
+# Each target installs only what it needs: the product, then the tools for the manual or for development.
+.venv/product: pyproject.toml setup.py constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(INSTALL) .
 	touch $@
 
-demo: install
+.venv/docs-tools: .venv/product
+	$(INSTALL) ".[docs]"
+	touch $@
+
+.venv/dev-tools: .venv/product
+	$(INSTALL) ".[dev,docs]"
+	touch $@
+
+install: .venv/dev-tools
+
+demo: .venv/product
 	$(BIN)/runoff demo --out demo --overwrite
+
+docs: .venv/docs-tools
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs build/manual
+	@echo "Open build/manual/index.html"
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile

@@ -34,6 +34,8 @@ from runoff.limits import MAX_SIMULATIONS
 
 
 class Config(Section):
+    """The settings of a run, checked and frozen. Wherever one is taken, so is a TOML file or a dictionary."""
+
     claims: tuple[str, ...] = ()
     """Files, folders or globs, for runs that name none on the command line."""
     exposure: str | None = None
