@@ -44,9 +44,11 @@ app.command()(check.check)
 app.command()(reserve.reserve)
 app.command()(reserve.backtest)
 app.command()(triangle.triangle)
+app.command()(runs.book)
 app.command()(runs.replay)
 app.command()(runs.history)
 app.command()(schedule.serve)
+app.command()(schedule.status)
 app.command()(schedule.backfill)
 
 

@@ -4,6 +4,7 @@ from importlib.metadata import version as installed_version
 
 from docutils import nodes
 from latex2mathml.converter import convert
+from pygments.lexers import TextLexer
 
 project = "runoff"
 release = installed_version("runoff")
@@ -39,5 +40,6 @@ def _displayed(writer, node):
 
 
 def setup(app):
+    app.add_lexer("csv", TextLexer)
     # Browsers typeset MathML themselves. Sphinx's default, MathJax, is a script on someone else's server.
     app.add_html_math_renderer("mathml", (_inline, None), (_displayed, None))

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,6 +23,7 @@ from runoff.runs.stored import Previous
 from runoff.simulation import run as simulation
 from runoff.simulation.forecast import Forecast, Skipped
 from runoff.stages import Tables
+from runoff.storage import Location
 from runoff.tasks import artifacts
 from runoff.tasks.stage import Stage, stage
 
@@ -31,12 +31,16 @@ Outcome = TypeVar("Outcome")
 
 
 @stage
-def ingest(config: Config, days: Sequence[date], checkpoints: Checkpoints) -> Ledger:
-    """Reads and validates the claims. A stale extract fails here, so that a retry reads it afresh."""
+def ingest(
+    config: Config, days: Sequence[date], checkpoints: Checkpoints, check: Callable[[Ledger], None] | None = None
+) -> Ledger:
+    """Reads and validates the claims. A stale extract fails here, or in `check`, so that a retry reads it afresh."""
     ledger, resumed = checkpoints.ledger(config)
     _log(f"{'Resumed from a checkpoint. ' * resumed}Out: {_rows(ledger.rows)}, to {ledger.last_activity}.")
     for day in days:
         classifying.check_valuation_date(ledger, day, config)
+    if check:
+        check(ledger)
     return ledger
 
 
@@ -127,7 +131,7 @@ def tabulate(
 
 
 @stage
-def report(results: RunTables, out: Path, record: Record, overwrite: bool) -> None:
+def report(results: RunTables, out: Location, record: Record, overwrite: bool) -> None:
     """Writes the run folder, and shows its totals in the UI."""
     write_run(results, out, record, overwrite)
     _log(f"Out: {_tables(results)} in {out}, with {len(results.warnings)} warnings.")

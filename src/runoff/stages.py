@@ -17,7 +17,7 @@ from runoff.quality.judge import enforce, judge, quality_warnings
 from runoff.results.results import RunTables
 from runoff.results.tables import tabulate
 from runoff.runs.movement import with_movement
-from runoff.runs.stored import Previous
+from runoff.runs.stored import Previous, with_opening
 from runoff.scoring.diagonals import score
 from runoff.scoring.outcome import realised, scored_periods
 from runoff.scoring.ranking import over_dates
@@ -111,4 +111,4 @@ def assemble(
 
 def explain_change(tables: RunTables, valuation: Valuation, previous: Previous) -> RunTables:
     """Rolls the previous reserve forward to this one."""
-    return with_movement(tables, valuation, previous)
+    return with_opening(with_movement(tables, valuation, previous), previous)

@@ -17,7 +17,9 @@ from operating import (
     everything_shown,
     finished_tasks,
     latest_run,
+    posix_only,
     run,
+    skip_pictures,
     small_portfolio,
     tables,
 )
@@ -54,10 +56,7 @@ def undisturbed(server, settings, tmp_path_factory):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    """The report, the workbook and the chart are half of a small run's time, and no result table comes from them."""
-    monkeypatch.setattr("runoff.report.html.write_report", lambda results, path: path.write_text("report"))
-    monkeypatch.setattr("runoff.report.workbook.write_workbook", lambda results, path: path.write_text("workbook"))
-    monkeypatch.setattr("runoff.tasks.artifacts.chart_png", lambda *_: None)
+    skip_pictures(monkeypatch)
 
 
 def as_bytes(results):
@@ -134,6 +133,7 @@ def run_until_killed(server):
         yield status
 
 
+@posix_only
 @pytest.mark.parametrize(
     ("module", "function", "forecasts_resumed"),
     [
@@ -197,6 +197,7 @@ run.draw_batch, classify.check_book = draw_batch, check_book
 """
 
 
+@posix_only
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_bytes(server, undisturbed, settings, no_pictures, tmp_path):
     pytest.importorskip("prefect_dask")
     (tmp_path / "dies.py").write_text(DIES_ONCE_WHILE_DRAWING)

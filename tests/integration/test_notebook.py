@@ -7,7 +7,7 @@ from functools import cache
 
 import polars as pl
 import pytest
-from operating import small_portfolio
+from operating import skip_pictures, small_portfolio
 from polars.testing import assert_frame_equal
 
 import runoff
@@ -31,10 +31,7 @@ def results(claims):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    monkeypatch.setattr("runoff.report.html.write_report", lambda results, path, *_, **__: path.write_text("report"))
-    monkeypatch.setattr(
-        "runoff.report.workbook.write_workbook", lambda results, path, *_, **__: path.write_text("book")
-    )
+    skip_pictures(monkeypatch)
 
 
 @pytest.mark.parametrize("public", PUBLIC, ids=runoff.__all__)
