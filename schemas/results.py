@@ -7,7 +7,7 @@ import polars as pl
 
 from runoff.schemas.rules import holds
 
-TEXT, DATE, COUNT, FIGURE = pl.String(), pl.Date(), pl.Int64(), pl.Float64()
+TEXT, DATE, COUNT, FIGURE, FLAG = pl.String(), pl.Date(), pl.Int64(), pl.Float64(), pl.Boolean()
 
 
 @dataclass(frozen=True)
@@ -37,16 +37,35 @@ def adds_up(column: str, within: list[str], value: str = "mean") -> pa.Check:
     return holds(f"each {column} adds up to the total", agrees.over(within))
 
 
+def sums_to(total: str, *parts: str) -> pa.Check:
+    """In each row that has them all."""
+    summed = sum((pl.col(part) for part in parts), pl.lit(0.0))
+    size = pl.max_horizontal(pl.col(total, *parts).abs())
+    return holds(f"{total} is {' plus '.join(parts)}", (summed - pl.col(total)).abs() <= 1e-5 + 1e-9 * size)
+
+
+def rolls_forward(column: str) -> pa.Check:
+    """Each step carries its sign, so all but the last add up to the last."""
+    signed = pl.when(pl.col("step") == "closing").then(-pl.col(column)).otherwise(column)
+    agrees = signed.sum().abs() <= 1e-6 + 1e-14 * signed.abs().sum()
+    return holds(f"the steps lead from the opening to the closing {column}", agrees.over("line"))
+
+
+def runs_to_its_totals() -> pa.Check:
+    """Each total is the first row plus every step above it."""
+    amount, is_total = pl.col("amount"), pl.col("is_total")
+    running = pl.when(~is_total | (pl.col("order") == 1)).then(amount).otherwise(0).cum_sum()
+    agrees = ~is_total | ((running - amount).abs() <= 1e-6 + 1e-9 * amount.abs().max())
+    return holds("each total is the sum of the steps above it", agrees.over("line", "model"))
+
+
 HAS_MEAN = holds("every mean is a number", pl.col("mean").is_finite().fill_null(False))
 ORDERED = holds("quantiles are in order", pl.col("p05") <= pl.col("p95"))
 BY_CELL = layout(text("line", "model", "origin") | {"period_end": DATE}, figures("mean"), HAS_MEAN)
 SCORED = figures("predicted", "actual", "p05", "p95", "percentile", "crps")
 RANGE = figures("std", "p05", "p50", "p75", "p95", "p99", "p995")
 IS_PERCENTILE = holds("percentiles lie between 0 and 1", pl.col("percentile").is_between(0, 1))
-# The steps of a movement, in order: opening, payments, actual_vs_expected, new_accidents, adjustments,
-# change_in_fit, simulation_noise, closing. Each amount carries its sign, so all but the last add up to the last.
-SIGNED_STEP = pl.when(pl.col("step") == "closing").then(-pl.col("amount")).otherwise("amount")
-ROLLS_FORWARD = (SIGNED_STEP.sum().abs() <= 1e-6 + 1e-14 * SIGNED_STEP.abs().sum()).over("line")
+BRIDGE = text("model") | {"since": DATE}
 
 TABLES = {
     "reserves": layout(
@@ -57,6 +76,26 @@ TABLES = {
         adds_up("origin", ["line", "model", "component"]),
         adds_up("component", ["line", "model", "origin"]),
         adds_up("line", ["model", "origin", "component"]),
+    ),
+    "ultimates": layout(
+        text("line", "model", "origin"),
+        figures("paid", "case_reserve", "reserve", "ultimate", "broad_ibnr", "previous_ultimate", "incurred")
+        | figures("pure_ibnr", "change", "premium", "exposure", "loss_ratio", "loss_cost"),
+        sums_to("ultimate", "paid", "reserve"),
+        sums_to("ultimate", "incurred", "broad_ibnr"),
+        adds_up("origin", ["line", "model"], "ultimate"),
+        adds_up("line", ["model", "origin"], "ultimate"),
+    ),
+    "attention": layout(
+        text("line") | {"number": COUNT}, text("kind", "origin") | figures("amount") | text("text", "claims")
+    ),
+    "exhibits": layout(
+        text("line", "exhibit", "origin") | {"age_months": COUNT},
+        figures("value", "shade") | {"period_end": DATE, "used": FLAG},
+    ),
+    "link_averages": layout(
+        text("line", "measure", "average") | {"age_months": COUNT},
+        figures("factor", "to_ultimate") | text("source", "reason"),
     ),
     "counts": layout(
         text("line", "model", "origin"),
@@ -71,7 +110,10 @@ TABLES = {
         text("line", "model") | {"period_end": DATE}, figures("mean", "std", "p05", "p95"), HAS_MEAN, ORDERED
     ),
     "claims": Layout(
-        text("claim_id", "line", "status") | figures("paid_to_date", "case_reserve", "reserve") | text("origin"),
+        text("claim_id", "line", "status")
+        | figures("paid_to_date", "case_reserve", "reserve")
+        | text("origin")
+        | figures("p05", "p95"),
         ("line", "claim_id"),
         (holds("every status is known", pl.col("status").is_in(["rbnp", "rbns", "closed"])),),
     ),
@@ -81,9 +123,30 @@ TABLES = {
     "variants": layout(text("line", "model", "topic", "case"), figures("mean", "std", "p05", "p95"), HAS_MEAN, ORDERED),
     "notes": layout(text("line", "model") | {"number": COUNT}, text("kind", "text")),
     "movement": Layout(
-        text("line", "step") | figures("amount", "standard_error") | text("model") | {"since": DATE, "order": COUNT},
+        text("line", "step") | figures("amount", "standard_error") | BRIDGE | {"order": COUNT},
         ("line", "order"),
-        (holds("the steps lead from the opening to the closing reserve", ROLLS_FORWARD),),
+        (rolls_forward("amount"),),
+    ),
+    "roll_forward": layout(
+        text("line") | {"order": COUNT},
+        text("step", "label") | figures("best_estimate", "risk_adjustment", "total") | BRIDGE,
+        rolls_forward("best_estimate"),
+        rolls_forward("risk_adjustment"),
+        sums_to("total", "best_estimate", "risk_adjustment"),
+    ),
+    "actual_vs_expected": layout(
+        text("line", "measure", "origin"),
+        figures("opening", "expected", "actual", "difference") | BRIDGE,
+        sums_to("actual", "expected", "difference"),
+        adds_up("origin", ["line", "measure"], "difference"),
+    ),
+    "ultimate_history": layout(
+        text("line", "model", "origin") | {"as_of": DATE},
+        {"age_months": COUNT, "years_later": COUNT} | figures("paid", "reserve", "ultimate"),
+        sums_to("ultimate", "paid", "reserve"),
+    ),
+    "opening": layout(
+        text("run"), {"as_of": DATE} | text("kind", "booked_by", "booked_at", "reason", "manifest_sha256")
     ),
     "movement_claims": Layout(
         text("line", "claim_id")
@@ -117,8 +180,29 @@ TABLES = {
     ),
     "risk_adjustment": layout(
         text("line", "model", "method"),
-        figures("best_estimate", "risk_adjustment", "liability", "confidence_level", "simulation_error"),
+        figures("best_estimate", "risk_adjustment", "liability", "confidence_level", "simulation_error")
+        | figures("net_best_estimate", "net_risk_adjustment", "net_liability"),
         holds("no risk adjustment is negative", pl.col("risk_adjustment") >= 0),
+    ),
+    "one_year": layout(
+        text("line", "model", "origin"), figures("reserve") | RANGE | figures("loss_995", "emergence"), ORDERED
+    ),
+    "liability": layout(
+        text("line", "model") | {"order": COUNT},
+        text("step", "label") | figures("amount") | {"is_total": FLAG},
+        runs_to_its_totals(),
+    ),
+    "unallocated": layout(
+        text("line", "model", "origin"),
+        figures("expense", "discounted", "ratio") | text("method"),
+        adds_up("origin", ["line", "model"], "expense"),
+        adds_up("line", ["model", "origin"], "expense"),
+    ),
+    "recoveries": layout(
+        text("line", "model", "origin"),
+        figures("received", "expected", "before_recoveries", "reserve"),
+        sums_to("before_recoveries", "reserve", "expected"),
+        adds_up("line", ["model", "origin"], "expected"),
     ),
     "diversification": layout(text("model", "dependence"), figures("mean") | RANGE, HAS_MEAN, ORDERED),
     "correlations": layout(
@@ -142,12 +226,30 @@ TABLES = {
         adds_up("line", ["model", "origin"], "expense"),
     ),
     "sensitivities": layout(
-        text("line", "model", "topic", "case"), figures("base", "mean", "change", "change_share"), HAS_MEAN
+        text("line", "model", "topic", "case"),
+        figures("base", "mean", "change", "change_share")
+        | text("basis")
+        | figures("undiscounted", "undiscounted_change", "discounted", "discounted_change"),
+        HAS_MEAN,
     ),
     "judgement": layout(
         text("line", "origin"),
-        figures("before", "after", "change", "adjustment") | text("weights", "reason"),
+        figures("before", "after", "change", "adjustment")
+        | text("weights", "reason")
+        | figures("weights_effect", "claims_effect"),
         adds_up("origin", ["line"], "after"),
+        sums_to("after", "before", "weights_effect", "claims_effect", "adjustment"),
+    ),
+    "judgement_weights": layout(
+        text("line", "origin", "model"),
+        figures("weight", "reserve"),
+        holds("the weights sum to one", ((pl.col("weight").sum() - 1).abs() < 1e-9).over("line", "origin")),
+    ),
+    "judgement_claims": layout(
+        text("line", "claim_id"),
+        text("origin", "status")
+        | figures("paid_to_date", "case_reserve", "before", "after", "change")
+        | text("reason"),
     ),
     "backtest": layout(
         text("line", "model") | {"as_of": DATE, "period_end": TEXT},

@@ -9,8 +9,9 @@ from runoff.booking.valuation import Valuation
 from runoff.config.load import load_config
 from runoff.grid import Grid
 from runoff.models.interface import Fit, LineData, Scenarios
-from runoff.results.results import Results
+from runoff.results.results import RunTables
 from runoff.results.tables import tabulate
+from runoff.runs.stored import COMPARED_TABLES, Previous
 from runoff.simulation.run import Job, simulate
 from runoff.triangles.triangle import Triangle
 
@@ -53,10 +54,16 @@ def booked(*pairs, variants=None, **settings):
         for data, draw in pairs
     ]
     valuation = Valuation.of([data for data, _ in pairs], forecasts, config)
-    return Results(tabulate(valuation, config), AS_OF, config, tuple(valuation.warnings))
+    return RunTables(tabulate(valuation, config), AS_OF, config, tuple(valuation.warnings))
 
 
 def one(frame, **equal):
     """The only row with these values."""
     (row,) = frame.filter(**equal).to_dicts()
     return row
+
+
+def as_previous(results, ledger):
+    """What a later run would read from the folder of these results."""
+    tables = {name: results[name] for name in (*COMPARED_TABLES, "liability") if name in results}
+    return Previous(results.as_of, results.config.grain, results.config.simulations, ledger, tables)

@@ -91,7 +91,7 @@ def test_value_at_risk_of_the_numbers_one_to_a_hundred():
 
 
 def test_simulation_errors_match_the_scatter_of_repeated_runs():
-    runs = stats.lognorm(0.5).rvs((400, 4000), random_state=1)
+    runs = np.sort(stats.lognorm(0.5).rvs((400, 4000), random_state=1))
     values, errors = np.array([value_at_risk(run, 0.95) for run in runs]).T
     tails, tail_errors = np.array([tail_value_at_risk(run, 0.95, var) for run, var in zip(runs, values, strict=True)]).T
     assert errors.mean() == approx(values.std(), rel=0.1)

@@ -57,7 +57,7 @@ def test_joining_changes_no_line_and_only_rearranges_its_scenarios():
 def test_the_copula_is_scipys(copula):
     config = load_config(simulations=N, dependence={"copula": copula, "degrees_of_freedom": 3})
     matrix = np.array([[1, 0.4], [0.4, 1]])
-    ranks = copula_ranks(matrix, config)
+    ranks, _ = copula_ranks(matrix, config)
     assert stats.kendalltau(*ranks).statistic == approx(2 / np.pi * np.arcsin(0.4), abs=0.01)
     law, margin = (
         (stats.multivariate_normal(cov=matrix), stats.norm)

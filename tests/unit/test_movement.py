@@ -1,5 +1,6 @@
 """Month on month, against cases worked by hand."""
 
+import math
 from datetime import date
 
 import polars as pl
@@ -104,10 +105,11 @@ def test_a_new_line_opens_at_nothing():
 
 
 @pytest.mark.parametrize(("model", "is_simulated"), [("mack", False), ("bootstrap", True)])
-def test_only_a_simulated_mean_has_noise(model, is_simulated):
+def test_the_change_in_estimate_has_a_standard_error_and_no_plug(model, is_simulated):
     results = moved(small_portfolio(), "2012-11-30", "2012-12-31", models=model, simulations=400)
     amounts, errors = steps(results), steps(results, column="standard_error")
     std = results["reserves"].filter(line="all", origin="all", component="all")["std"].item()
     assert errors["closing"] == pytest.approx(is_simulated * std / 20, abs=0.01)
-    assert (amounts["simulation_noise"] != 0) == is_simulated
-    assert abs(amounts["simulation_noise"]) <= 2 * errors["simulation_noise"] + 0.02
+    assert amounts["simulation_noise"] == 0
+    assert errors["change_in_fit"] == pytest.approx(math.hypot(errors["opening"], errors["closing"]), abs=0.02)
+    assert (errors["change_in_fit"] > 0) == is_simulated

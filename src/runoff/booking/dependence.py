@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 
 from runoff.arrays import Floats, Ints
-from runoff.booking.frames import spread
-from runoff.booking.rows import Row
+from runoff.booking.frames import Rows, spread
 from runoff.config import Config
 from runoff.config.booking import DependenceSettings
 from runoff.errors import InputError
@@ -19,7 +17,9 @@ from runoff.simulation.run import generator
 FEWEST_CELLS = 10
 """Two lines with fewer residuals in common are taken to be uncorrelated."""
 FEWEST_IN_AGE = 3
+"""An age at which fewer origins moved has no residuals: its factor would explain nearly all of them."""
 LARGEST_RESIDUAL = 3.0
+"""In standard deviations, so that one large payment in each of two lines is not taken for dependence."""
 
 
 @dataclass(frozen=True)
@@ -43,42 +43,42 @@ def correlations(lines: Sequence[LineData], settings: DependenceSettings) -> Cor
     return Correlations(names, np.array(settings.matrix)[np.ix_(rows, rows)])
 
 
-def copula_ranks(matrix: Floats, config: Config) -> Ints | None:
-    """By line and scenario: the rank that the line's total is to have. None for independent lines."""
+def copula_ranks(matrix: Floats, config: Config) -> tuple[Ints, Ints] | None:
+    """By line and scenario: the rank that the line's total is to have. None for independent lines.
+
+    The second array is for lines made independent, from the same random numbers, so that two totals differ by their
+    dependence and not by chance.
+    """
     settings, size = config.dependence, len(matrix)
     if size == 1 or (settings.copula != "student" and (matrix == np.eye(size)).all()):
         return None
-    scores = np.einsum("ij,js->is", _power(matrix, 0.5), _uncorrelated_scores(size, config))
+    uncorrelated = _uncorrelated_scores(size, config)
+    scores = _product(_power(matrix, 0.5), uncorrelated)
     if settings.copula == "student":
         scores /= np.sqrt(generator(config.seed, "student").chisquare(settings.degrees_of_freedom, config.simulations))
-    return _ranks(scores)
-
-
-def independent_ranks(size: int, config: Config) -> Ints:
-    """From the random numbers of `copula_ranks`, so that two totals differ by their dependence and not by chance."""
-    return _ranks(_uncorrelated_scores(size, config))
+    return _ranks(scores), _ranks(uncorrelated)
 
 
 def rearrangements(forecasts: Sequence[Forecast], ranks: Ints | None) -> list[Ints] | None:
     """The order in which to add each line's scenarios."""
-    totals = _simulated_totals(forecasts)
-    if ranks is None or totals is None:
+    if ranks is None or (totals := _simulated_totals(forecasts)) is None:
         return None
-    return [np.argsort(own, kind="stable")[wanted] for own, wanted in zip(totals, ranks, strict=True)]
+    return [_order(own)[wanted] for own, wanted in zip(totals, ranks, strict=True)]
 
 
-def correlation_rows(found: Correlations) -> Iterator[Row]:
-    for pair in combinations(range(len(found.lines)), 2):
+def correlation_rows(found: Correlations) -> Iterator[Rows]:
+    first, second = np.triu_indices(len(found.lines), 1)
+    if len(first):
         yield {
-            "line": found.lines[pair[0]],
-            "other_line": found.lines[pair[1]],
-            "correlation": found.used[pair],
-            "observed": None if found.observed is None else found.observed[pair],
-            "cells": None if found.cells is None else int(found.cells[pair]),
+            "line": [found.lines[index] for index in first],
+            "other_line": [found.lines[index] for index in second],
+            "correlation": found.used[first, second],
+            "observed": None if found.observed is None else found.observed[first, second],
+            "cells": None if found.cells is None else found.cells[first, second].astype(int),
         }
 
 
-def diversification(forecasts: Sequence[Forecast], joined: Forecast, independent: Ints | None) -> Iterator[Row]:
+def diversification(forecasts: Sequence[Forecast], joined: Forecast, independent: Ints | None) -> Iterator[Rows]:
     """The total as modelled, between lines that are independent and lines that always have the same rank."""
     totals, whole = _simulated_totals(forecasts), joined.headline
     if totals is None or whole is None or whole.totals is None:
@@ -101,8 +101,13 @@ def _uncorrelated_scores(size: int, config: Config) -> Floats:
     scores = generator(config.seed, "dependence").standard_normal((size, config.simulations))
     if config.simulations < 2 * size:
         return scores
-    covariance = np.einsum("is,js->ij", scores, scores) / config.simulations
-    return np.asarray(np.einsum("ij,js->is", _power(covariance, -0.5), scores))
+    covariance = _product(scores, scores.T) / config.simulations
+    return _product(_power(covariance, -0.5), scores)
+
+
+def _product(left: Floats, right: Floats) -> Floats:
+    """A matrix product. Rounding hides its last digits, which depend on the machine."""
+    return np.asarray(np.round(left @ right, 9))
 
 
 def _power(matrix: Floats, exponent: float) -> Floats:
@@ -113,7 +118,16 @@ def _power(matrix: Floats, exponent: float) -> Floats:
 
 
 def _ranks(scores: Floats) -> Ints:
-    return np.argsort(np.argsort(scores, axis=1, kind="stable"), axis=1, kind="stable")
+    ranks = np.empty(scores.shape, np.int64)
+    for line, own in enumerate(scores):
+        ranks[line, _order(own)] = np.arange(len(own))
+    return ranks
+
+
+def _order(values: Floats) -> Ints:
+    """The quick sort leaves ties in an order that depends on the machine, so they get the slow one."""
+    order = np.argsort(values)
+    return order if np.diff(values[order]).all() else np.argsort(values, kind="stable")
 
 
 def _simulated_totals(forecasts: Sequence[Forecast]) -> Floats | None:
@@ -131,35 +145,38 @@ def _residuals(data: LineData) -> dict[tuple[int, int], float]:
         before, after = paid[usable, age - 1], paid[usable, age]
         if (after != before).sum() < FEWEST_IN_AGE:
             continue
-        residuals = (after - before * after.sum() / before.sum()) / np.sqrt(before)
+        factor = after.sum() / before.sum()
+        residuals = (after - factor * before) / np.sqrt(before)
         if (scale := residuals.std()) > 1e-9 * np.sqrt(before.max()):
-            # Clipped, so that one large payment in each of two lines is not taken for dependence.
             scores = np.clip(residuals / scale, -LARGEST_RESIDUAL, LARGEST_RESIDUAL)
             found |= {(int(start), int(ages[age])): score for start, score in zip(starts[usable], scores, strict=True)}
     return found
 
 
 def _estimated(lines: Sequence[LineData]) -> Correlations:
-    """The correlations of the residuals in the same cells, shrunk as far as their sampling error calls for.
-
-    They are shrunk by the estimates' summed variances over their summed squares.
-    """
+    """The correlations of the residuals in the same cells, shrunk as far as their sampling error calls for."""
     residuals = [_residuals(data) for data in lines]
     cells = sorted(set().union(*residuals))
-    scores = np.array([[found.get(cell, 0.0) for cell in cells] for found in residuals])
-    seen = np.array([[cell in found for cell in cells] for found in residuals], dtype=float)
-    shared, squares = np.einsum("ic,jc->ij", seen, seen), np.einsum("ic,jc->ij", scores**2, seen)
-    known = (shared >= FEWEST_CELLS) & (squares * squares.T > 0) & ~np.eye(len(lines), dtype=bool)
-    observed = np.einsum("ic,jc->ij", scores, scores) / np.sqrt(np.where(known, squares * squares.T, np.nan))
-    # Each age's own factor uses up one of its residuals.
     ages = sorted({age for _, age in cells})
+    # These are by line and cell, or line and age. Their products are by pair of lines.
+    scores = np.array([[found.get(cell, 0.0) for cell in cells] for found in residuals])
+    has_cell = np.array([[cell in found for cell in cells] for found in residuals], dtype=float)
     has_age = np.array([np.isin(ages, [age for _, age in found]) for found in residuals], dtype=float)
-    freedom = np.maximum(shared - np.einsum("ia,ja->ij", has_age, has_age), 1)
-    signal, noise = (observed[known] ** 2).sum(), ((1 - observed[known] ** 2) ** 2 / freedom[known]).sum()
-    kept = 1 - noise / signal if signal > noise else 0.0
+
+    shared_cells, squares = _product(has_cell, has_cell.T), _product(scores**2, has_cell.T)
+    known = (shared_cells >= FEWEST_CELLS) & (squares * squares.T > 0) & ~np.eye(len(lines), dtype=bool)
+    observed = _product(scores, scores.T) / np.sqrt(np.where(known, squares * squares.T, np.nan))
+
+    # The sampling variance of a correlation r is (1 - r^2)^2 / freedom. Each age's own factor uses up one residual.
+    freedom = np.maximum(shared_cells - _product(has_age, has_age.T), 1)
+    signal = (observed[known] ** 2).sum()
+    noise = ((1 - observed[known] ** 2) ** 2 / freedom[known]).sum()
+    credibility = 1 - noise / signal if signal > noise else 0.0
     # A short history is no ground for counting on one line to hedge another.
-    used = np.where(known, np.maximum(kept * observed, 0), np.eye(len(lines)))
+    used = np.where(known, np.maximum(credibility * observed, 0), np.eye(len(lines)))
+
     # Pairs rest on different cells, so the matrix may need more shrinking to be one of correlations.
-    used = np.round(used / (1 - min(float(np.linalg.eigvalsh(used)[0]), 0.0)), 6)
+    lowest_eigenvalue = float(np.linalg.eigvalsh(used)[0])
+    used = np.round(used / (1 - min(lowest_eigenvalue, 0.0)), 6)
     np.fill_diagonal(used, 1.0)
-    return Correlations(tuple(data.line for data in lines), used, observed, shared)
+    return Correlations(tuple(data.line for data in lines), used, observed, shared_cells)

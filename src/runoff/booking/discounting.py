@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from runoff.arrays import Floats
-from runoff.booking.frames import spread, with_total
-from runoff.booking.rows import Row, by_origin
+from runoff.booking.frames import Rows, spread, with_total
+from runoff.booking.rows import by_origin
 from runoff.config.booking import DiscountSettings
 from runoff.errors import InputError
 from runoff.grid import Grid
 from runoff.simulation.forecast import Draws, Forecast
-from runoff.simulation.total import ALL
 
 
 @dataclass(frozen=True)
@@ -61,22 +60,25 @@ class Discounting:
         return {"discounted": with_total(self.present_value(draws.mean))} if self.settings.applies else {}
 
 
-def discounted(forecast: Forecast, draws: Draws, discounting: Discounting) -> Iterator[Row]:
+def discounted(forecast: Forecast, draws: Draws, discounting: Discounting) -> Iterator[Rows]:
     """Only the total has a range: scenarios are not kept by origin and period at once."""
     values = with_total(discounting.present_value(draws.mean))
-    timed = with_total(discounting.present_value(draws.mean * discounting.terms))
+    weighted_terms = with_total(discounting.present_value(draws.mean * discounting.terms))
     columns = {
         "undiscounted": with_total(draws.mean.sum(axis=1)),
         "discounted": values,
-        "duration_years": timed / np.where(values > 0, values, np.nan),
+        "duration_years": weighted_terms / np.where(values > 0, values, np.nan),
     }
     ranges = spread(None if draws.by_period is None else discounting.present_value(draws.by_period))
-    for found in by_origin(forecast, columns):
-        yield found | {name: float(value) for name, value in ranges.items() if found["origin"] == ALL}
+    no_range = np.full(forecast.grid.n_origins, np.nan)
+    yield by_origin(forecast, columns | {name: np.append(no_range, value) for name, value in ranges.items()})
 
 
-def discount_factors(grid: Grid, discounting: Discounting) -> Iterator[Row]:
+def discount_factors(grid: Grid, discounting: Discounting) -> Iterator[Rows]:
     terms = discounting.terms
-    columns = zip(grid.period_ends(len(terms)), terms, discounting.spot_rates(terms), discounting.factors, strict=True)
-    for period_end, term, rate, factor in columns:
-        yield {"period_end": period_end, "term_years": term, "spot_rate": rate, "factor": factor}
+    yield {
+        "period_end": grid.period_ends(len(terms)),
+        "term_years": terms,
+        "spot_rate": discounting.spot_rates(terms),
+        "factor": discounting.factors,
+    }

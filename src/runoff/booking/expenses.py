@@ -7,8 +7,9 @@ import numpy as np
 
 from runoff.arrays import Floats
 from runoff.booking.discounting import Discounting
-from runoff.booking.frames import spread, with_total
-from runoff.booking.rows import Row, by_origin
+from runoff.booking.frames import Rows, spread, with_total
+from runoff.booking.rows import by_origin
+from runoff.booking.to_date import to_date
 from runoff.models.interface import LineData
 from runoff.simulation.forecast import Draws, Forecast
 from runoff.simulation.total import ALL
@@ -22,15 +23,17 @@ def expense_ratios(data: LineData) -> Floats | None:
     paid, expense = data.triangles["paid"].incremental, data.triangles["expense"].incremental
     if not np.nansum(paid) > 0:
         # A single loss run shows few increments or none, but does show what has been paid in all.
-        paid, expense = (_to_date(data, measure)[:, None] for measure in ("paid", "expense"))
+        paid, expense = (to_date(data, measure)[:, None] for measure in ("paid", "expense"))
     indemnity, expenses = np.nansum(paid, axis=0), np.nansum(expense, axis=0)
     if not indemnity.sum() > 0:
         return None
     enough = SMALLEST_BAND * indemnity.sum()
     ratios, end = np.empty(len(indemnity)), len(indemnity)
     for start in reversed(range(end)):
-        if start == 0 or min(indemnity[start:end].sum(), indemnity[:start].sum()) >= enough:
-            ratios[start:end], end = expenses[start:end].sum() / indemnity[start:end].sum(), start
+        in_band, younger = indemnity[start:end].sum(), indemnity[:start].sum()
+        if start == 0 or min(in_band, younger) >= enough:
+            ratios[start:end] = expenses[start:end].sum() / in_band
+            end = start
     return ratios
 
 
@@ -47,15 +50,11 @@ def with_expenses(forecast: Forecast, data: LineData) -> Forecast:
     return replace(forecast, extras={**forecast.extras, "expense": Draws(expected)})
 
 
-def expenses(forecast: Forecast, indemnity: Draws, discounting: Discounting) -> Iterator[Row]:
+def expenses(forecast: Forecast, indemnity: Draws, discounting: Discounting) -> Iterator[Rows]:
     if (draws := forecast.extras.get("expense")) is None:
         return
     own, allocated = with_total(indemnity.mean.sum(axis=1)), with_total(draws.mean.sum(axis=1))
     ranges = spread(None if draws.by_origin is None else with_total(draws.by_origin), ["p05", "p95"])
     columns = {"indemnity": own, "expense": allocated, "total": own + allocated, **ranges, **discounting.column(draws)}
     component = ALL if ALL in forecast.paid else "ibnr"
-    yield from by_origin(forecast, columns, component=component, method="simulated" if ranges else "paid-to-paid")
-
-
-def _to_date(data: LineData, measure: str) -> Floats:
-    return data.triangles[measure].cumulative[np.arange(data.grid.n_origins), data.grid.latest_age]
+    yield by_origin(forecast, columns, component=component, method="simulated" if ranges else "paid-to-paid")

@@ -1,67 +1,86 @@
 """The booking tables of one valuation."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import polars as pl
 
-from runoff.booking.dependence import correlation_rows, diversification, independent_ranks
+from runoff.booking.dependence import correlation_rows, diversification
 from runoff.booking.discounting import Discounting, discount_factors, discounted
 from runoff.booking.expenses import expenses, with_expenses
-from runoff.booking.frames import table
-from runoff.booking.reinsurance import reinsurance, with_cessions
-from runoff.booking.risk import distribution, risk_adjustment, risk_measures
-from runoff.booking.rows import Row
+from runoff.booking.frames import Rows, table_of
+from runoff.booking.judgement import SELECTED, Judged
+from runoff.booking.liability import liability
+from runoff.booking.one_year import one_year
+from runoff.booking.recoveries import recoveries, with_recoveries
+from runoff.booking.reinsurance import net_of_reinsurance, reinsurance, with_cessions
+from runoff.booking.risk import capital_share, distribution, risk_adjustment_rows, risk_adjustments, risk_measures
 from runoff.booking.sensitivities import sensitivities
-from runoff.booking.settings import check_names
+from runoff.booking.settings import check_claims, check_names
+from runoff.booking.unallocated import Loading, loadings, unallocated, with_unallocated
 from runoff.booking.valuation import Valuation
 from runoff.config import Config
-from runoff.schemas.results import TABLES
 from runoff.simulation.forecast import Forecast
 from runoff.simulation.total import ALL, total
 
-Part = tuple[str, Iterable[Row]]
+Part = tuple[str, Iterable[Rows]]
 
 
 def booking_tables(valuation: Valuation, config: Config) -> dict[str, pl.DataFrame]:
     """Every booking table that has rows, by the name of its file."""
     check_names({data.line: data.grid for data in valuation.lines}, config)
-    rows: dict[str, list[Row]] = defaultdict(list)
+    check_claims({data.line: data.book and data.book.claims["claim_id"] for data in valuation.lines}, config)
+    rows: dict[str, list[Rows]] = defaultdict(list)
     for name, found in _parts(valuation, config):
         rows[name] += found
-    return {
-        name: table(name, [pl.DataFrame(found, schema=TABLES[name].columns)]) for name, found in rows.items() if found
-    }
+    return {name: table_of(name, found) for name, found in rows.items() if found}
 
 
 def _parts(valuation: Valuation, config: Config) -> Iterator[Part]:
-    data = {each.line: each for each in valuation.lines}
-    has_expenses = any("expense" in each.triangles for each in valuation.lines)
     totals = {each.model: each for each in valuation.totals}
-    independent = independent_ranks(len(data), config) if any(valuation.orders.values()) else None
+    loading = loadings(valuation.lines, config.unallocated)
     paying = [forecast for forecast in valuation.forecasts if forecast.headline]
     for model in dict.fromkeys(forecast.model for forecast in paying):
-        lines = [forecast for forecast in paying if forecast.model == model]
-        if config.treaty:
-            lines = [with_cessions(forecast, config.treaty) for forecast in lines]
-        if has_expenses:
-            lines = [with_expenses(forecast, data[forecast.line]) for forecast in lines]
+        lines = _with_extras([forecast for forecast in paying if forecast.model == model], valuation, loading, config)
         for forecast in lines:
-            yield from _figures(forecast, [forecast], config)
+            yield from _figures(forecast, [forecast], loading, config)
         if model in totals:
-            joined = total(lines, valuation.orders[model]) if config.treaty or has_expenses else totals[model]
-            yield from _figures(joined, lines, config)
+            extras_alone = [replace(forecast, paid={}, counts=None, errors={}) for forecast in lines]
+            joined = replace(totals[model], extras=total(extras_alone, valuation.orders[model]).extras)
+            yield from _figures(joined, lines, loading, config)
             if len(lines) > 1:
-                yield "diversification", diversification(lines, joined, independent)
+                yield "diversification", diversification(lines, joined, valuation.independent_ranks)
     yield "correlations", correlation_rows(valuation.correlations)
-    yield "judgement", _judgement(valuation)
+    yield from _judgement(valuation)
     if config.discount.applies and paying:
         grid = valuation.lines[0].grid
         longest = max(draws.mean.shape[1] for forecast in paying for draws in forecast.paid.values())
         yield "discount_factors", discount_factors(grid, Discounting(config.discount, grid.period_months / 12, longest))
 
 
-def _figures(forecast: Forecast, lines: Sequence[Forecast], config: Config) -> Iterator[Part]:
+def _with_extras(
+    forecasts: Sequence[Forecast], valuation: Valuation, loading: Mapping[str, Loading], config: Config
+) -> list[Forecast]:
+    """Adds expenses, recoveries and cessions. If one line has them all lines get them, so that there is a total."""
+    data = {each.line: each for each in valuation.lines}
+    measures = {measure for each in valuation.lines for measure in each.triangles}
+    completed = []
+    for forecast in forecasts:
+        if "expense" in measures:
+            forecast = with_expenses(forecast, data[forecast.line])
+        if "recovery" in measures:
+            forecast = with_recoveries(forecast, data[forecast.line])
+        if config.unallocated:
+            forecast = with_unallocated(forecast, data[forecast.line], loading[forecast.line])
+        completed.append(with_cessions(forecast, config))
+    return completed
+
+
+def _figures(
+    forecast: Forecast, lines: Sequence[Forecast], loading: Mapping[str, Loading], config: Config
+) -> Iterator[Part]:
+    """`lines` are the forecasts that `forecast` is the total of, or itself alone."""
     if (draws := forecast.headline) is None:
         return
     discounting = Discounting.of(config.discount, forecast.grid, draws)
@@ -71,21 +90,36 @@ def _figures(forecast: Forecast, lines: Sequence[Forecast], config: Config) -> I
     yield "expenses", expenses(forecast, draws, discounting)
     if config.discount.applies:
         yield "discounted", discounted(forecast, draws, discounting)
-    # A margin on IBNR alone is nothing that anyone books.
-    if ALL in forecast.paid:
-        yield "risk_adjustment", risk_adjustment(forecast, draws, discounting, config.risk)
-        yield "sensitivities", sensitivities(forecast, draws, discounting, config.sensitivity, lines)
+    if ALL not in forecast.paid:
+        return  # Nobody books IBNR alone.
+
+    share, net_draws = capital_share(forecast, config.risk), net_of_reinsurance(forecast, draws)
+    gross = risk_adjustments(draws, discounting, config.risk, share)
+    net = {} if net_draws is None else risk_adjustments(net_draws, discounting, config.risk, share)
+    used = {loading[line.line] for line in lines}
+    yield "risk_adjustment", risk_adjustment_rows(forecast, gross, net)
+    yield "one_year", one_year(forecast, draws)
+    yield "unallocated", unallocated(forecast, discounting, used.pop() if len(used) == 1 else None)
+    yield "recoveries", recoveries(forecast, draws)
+    yield (
+        "liability",
+        liability(forecast, draws, discounting, gross.get(config.risk.method), net.get(config.risk.method)),
+    )
+    yield "sensitivities", sensitivities(forecast, draws, discounting, config.sensitivity, lines)
 
 
-def _judgement(valuation: Valuation) -> Iterator[Row]:
-    judged = [each for each in valuation.forecasts if "judgement" in each.tables]
+def _judgement(valuation: Valuation) -> Iterator[Part]:
+    judged = [each for each in valuation.forecasts if isinstance(each, Judged)]
     for forecast in judged:
-        yield from forecast.tables["judgement"].with_columns(line=pl.lit(forecast.line)).iter_rows(named=True)
-    whole = next((each.paid[ALL] for each in valuation.totals if each.model == "selected"), None)
+        for name, frame in forecast.record.items():
+            yield name, frame.with_columns(line=pl.lit(forecast.line)).iter_rows(named=True)
+    whole = next((each.paid[ALL] for each in valuation.totals if each.model == SELECTED), None)
     if judged and whole:
-        lines = pl.concat(each.tables["judgement"].filter(origin=ALL) for each in judged)
-        after, changes = float(whole.mean.sum()), lines["change"]
-        change = None if changes.has_nulls() else float(changes.sum())
-        before = None if change is None else after - change
-        figures = {"before": before, "after": after, "change": change, "adjustment": lines["adjustment"].sum()}
-        yield {"line": ALL, "origin": ALL, **figures}
+        lines = pl.concat(each.record["judgement"].filter(origin=ALL) for each in judged)
+        # NaN, for a line whose default could not be fitted, carries through to the total.
+        effects = lines.select("change", "weights_effect", "claims_effect", "adjustment").sum().row(0, named=True)
+        after = float(whole.mean.sum())
+        yield (
+            "judgement",
+            [{"line": ALL, "origin": ALL, "before": after - effects["change"], "after": after, **effects}],
+        )

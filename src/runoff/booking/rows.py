@@ -1,19 +1,17 @@
-"""The rows of a booking table, before they are checked."""
+"""A forecast's rows of a result table."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from runoff.arrays import Floats
+from runoff.booking.frames import Rows
 from runoff.simulation.forecast import Forecast
 from runoff.simulation.total import ALL
 
-Row = dict[str, object]
+
+def rows(forecast: Forecast, /, **columns: object) -> Rows:
+    return {"line": forecast.line, "model": forecast.model, **columns}
 
 
-def row(forecast: Forecast, **values: object) -> Row:
-    return {"line": forecast.line, "model": forecast.model, **values}
-
-
-def by_origin(forecast: Forecast, columns: Mapping[str, Floats], **shared: object) -> Iterator[Row]:
+def by_origin(forecast: Forecast, columns: Mapping[str, Floats], /, **shared: object) -> Rows:
     """Each column holds the origins, then their total."""
-    for index, origin in enumerate([*forecast.grid.origins, ALL]):
-        yield row(forecast, origin=origin, **shared, **{name: float(values[index]) for name, values in columns.items()})
+    return rows(forecast, origin=[*forecast.grid.origins, ALL], **shared, **columns)

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from runoff.booking.discounting import Discounting
-from runoff.booking.rows import Row, row
+from runoff.booking.frames import Rows
+from runoff.booking.rows import rows
 from runoff.config.booking import SensitivitySettings
 from runoff.simulation.forecast import Draws, Forecast
 
@@ -13,25 +14,35 @@ UNCHANGED_CASES = {"tail": "as fitted", "cap": "1 times the cap"}
 
 def sensitivities(
     forecast: Forecast, draws: Draws, discounting: Discounting, settings: SensitivitySettings, lines: Sequence[Forecast]
-) -> Iterator[Row]:
+) -> Iterator[Rows]:
     """`lines` are the forecasts that `forecast` is the total of, or itself alone."""
     payments, terms = draws.mean.sum(axis=0), discounting.terms
-    reserve, present_value = float(payments.sum()), float(discounting.present_value(payments))
+    bases = {"undiscounted": float(payments.sum()), "discounted": float(discounting.present_value(payments))}
 
-    def changed(topic: str, case: str, base: float, change: float) -> Row:
+    def changed(topic: str, case: str, undiscounted: float, discounted: float) -> Rows:
+        changes = {"undiscounted": undiscounted, "discounted": discounted}
+        basis = "discounted" if topic == "discount_rate" else "undiscounted"
+        base, change = bases[basis], changes[basis]
+        figures = {"base": base, "mean": base + change, "change": change}
+        for shown in changes if discounting.settings.applies else {"undiscounted", basis}:
+            figures |= {shown: bases[shown] + changes[shown], f"{shown}_change": changes[shown]}
         share = change / abs(base) if base else None
-        return row(forecast, topic=topic, case=case, base=base, mean=base + change, change=change, change_share=share)
+        return rows(forecast, topic=topic, case=case, basis=basis, change_share=share, **figures)
 
     for sign in (1, -1):
         inflation, shift = sign * settings.inflation, sign * settings.discount_rate
-        inflated = float((payments * (1 + inflation) ** terms).sum())
+        more = payments * ((1 + inflation) ** terms - 1)
+        yield changed("inflation", _shift_name(inflation), float(more.sum()), float(discounting.present_value(more)))
         shifted = float((payments * discounting.factors_at(terms, shift)).sum())
-        yield changed("inflation", _shift_name(inflation), reserve, inflated - reserve)
-        yield changed("discount_rate", _shift_name(shift), present_value, shifted - present_value)
-    changes = [_large_claim_changes(line) for line in lines]
-    for name in changes[0]:
-        if all(name in each for each in changes):
-            yield changed(*name, reserve, sum(each[name] for each in changes))
+        yield changed("discount_rate", _shift_name(shift), 0.0, shifted - bases["discounted"])
+
+    # A variant has no timing of its own, so it is discounted as the reserve is.
+    mean_factor = bases["discounted"] / bases["undiscounted"] if bases["undiscounted"] else 1.0
+    by_line = [_large_claim_changes(line) for line in lines]
+    for name in by_line[0]:
+        if all(name in each for each in by_line):
+            change = sum(each[name] for each in by_line)
+            yield changed(*name, change, change * mean_factor)
 
 
 def _shift_name(shift: float) -> str:

@@ -162,6 +162,10 @@ class Judgement(Section):
     """Weights by model, which sum to one. `default` is the model that would have been selected."""
     adjustment: float = 0.0
     """An amount to add to the reserve. A negative one reduces it."""
+    claim: Label | None = None
+    """The `claim_id` of a claim that is given an own figure. Name its line too if another line has that number."""
+    reserve: float | None = None
+    """That figure: all that is still to be paid on the claim."""
     reason: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
     """Why. It is printed in the report."""
 
@@ -171,8 +175,12 @@ class Judgement(Section):
             raise ValueError("give model or weights, not both")
         if self.weights and not math.isclose(sum(self.weights.values()), 1, abs_tol=1e-6):
             raise ValueError(f"the weights sum to {sum(self.weights.values()):g}, and must sum to 1")
-        if not (self.model or self.weights or self.adjustment):
-            raise ValueError("a judgement needs a model, weights or an adjustment")
+        if (self.claim is None) != (self.reserve is None):
+            raise ValueError("an own figure for a claim needs both claim and reserve")
+        if self.claim is not None and (self.origin or self.model or self.weights or self.adjustment):
+            raise ValueError("an entry for a claim takes only line, claim, reserve and reason")
+        if not (self.model or self.weights or self.adjustment or self.claim is not None):
+            raise ValueError("a judgement needs a model, weights or an adjustment, or a claim and its reserve")
         if self.adjustment and self.line is None:
             raise ValueError('an adjustment must name its line (a file with no line column has line = "main")')
         return self

@@ -39,6 +39,11 @@ def total(forecasts: Sequence[Forecast], orders: Sequence[Ints] | None = None) -
     )
 
 
+def added(parts: Sequence[Draws], grid: Grid) -> Draws:
+    """The sum of amounts of one line, scenario by scenario."""
+    return _sum(parts, grid, [0] * len(parts), None)
+
+
 def _with_components(forecast: Forecast, forecasts: Sequence[Forecast]) -> Mapping[str, Draws]:
     """A line that is split pays nothing under a component that only other lines have, so the total still adds up."""
     if ALL not in forecast.paid or len(forecast.paid) == 1:
@@ -92,26 +97,29 @@ def _errors(
     forecasts: Sequence[Forecast], grid: Grid, offsets: Sequence[int], orders: Sequence[Ints] | None
 ) -> dict[str, Floats]:
     """The lines' exact standard errors, joined with the correlations that their rearranged scenarios have."""
-    errors = {}
-    for name in forecasts[0].errors:
-        if not all(name in forecast.errors for forecast in forecasts):
-            continue
-        variance, scenarios = np.zeros(grid.n_origins + 1), None
-        if orders is not None:
-            scenarios = np.zeros((len(orders[0]), grid.n_origins + 1))
-        for index, (forecast, offset) in enumerate(zip(forecasts, offsets, strict=True)):
-            columns = [*range(offset, offset + forecast.grid.n_origins), -1]
-            variance[columns] += forecast.errors[name] ** 2
-            if scenarios is not None and orders is not None:
-                scenarios[:, columns] += _standardised(forecast)[orders[index]] * forecast.errors[name]
-        errors[name] = np.sqrt(variance) if scenarios is None else scenarios.std(axis=0)
-    return errors
+    names = [name for name in forecasts[0].errors if all(name in forecast.errors for forecast in forecasts)]
+    variances = {name: np.zeros(grid.n_origins + 1) for name in names}
+    # Rearranging scenarios changes no mean, so the errors of simulating the means stay independent.
+    scenarios = {
+        name: np.zeros((grid.n_origins + 1, len(orders[0]))) for name in names if orders and name != "simulation_error"
+    }
+    for index, (forecast, offset) in enumerate(zip(forecasts, offsets, strict=True)):
+        places = [*range(offset, offset + forecast.grid.n_origins), -1]
+        for name in names:
+            variances[name][places] += forecast.errors[name] ** 2
+        if orders and scenarios:
+            standardised = _standardised(forecast, orders[index])
+            for name, summed in scenarios.items():
+                summed[places] += standardised * forecast.errors[name][:, None]
+    return {name: scenarios[name].std(axis=1) if name in scenarios else np.sqrt(variances[name]) for name in names}
 
 
-def _standardised(forecast: Forecast) -> Floats:
-    """By scenario: each origin, then the total, scaled to a variance of one."""
+def _standardised(forecast: Forecast, order: Ints) -> Floats:
+    """For each origin, then the total: its rearranged scenarios, scaled to a variance of one."""
     draws = forecast.headline
     assert draws is not None and draws.by_origin is not None
-    values = np.column_stack([draws.by_origin, draws.by_origin.sum(axis=1, dtype=np.float64)])
-    scale = values.std(axis=0)
-    return np.asarray((values - values.mean(axis=0)) / np.where(scale > 0, scale, 1))
+    by_origin = np.array(draws.by_origin[order].T, np.float64, order="C")
+    values = np.vstack([by_origin, by_origin.sum(axis=0)])
+    values -= values.mean(axis=1, keepdims=True)
+    scale = values.std(axis=1, keepdims=True)
+    return np.asarray(values / np.where(scale > 0, scale, 1))
