@@ -7,28 +7,16 @@ from pathlib import PurePath
 from typing import Any
 
 from runoff.config import Config
-from runoff.report.blocks import (
-    Block,
-    Columns,
-    Section,
-    as_it_is,
-    figure,
-    fixed,
-    folded,
-    level,
-    long_date,
-    table,
-    text,
-    topic,
-    words,
-)
-from runoff.report.glossary import TABLES, describe, reading_order
+from runoff.report.blocks import Block, Columns, Section, as_it_is, folded, table, text, topic
+from runoff.report.change_topics import opening_run
+from runoff.report.formats import Format, figure, fixed, level, long_date, words
+from runoff.report.glossary import IBNR_MEANINGS, TABLES, describe, reading_order
 from runoff.report.page import Page
+from runoff.report.settings import deciding_settings
 from runoff.report.view import View
+from runoff.simulation.total import ALL
 
 OUTCOMES = {"pass": "Passed", "warn": "Warning", "stop": "Stopped", "off": "Off", "skipped": "Not applicable"}
-NOT_ASSUMPTIONS = ("workers", "schedule", "claims", "exposure")
-"""Where the data lay and how the run was carried out, neither of which changes a figure."""
 
 
 def data_quality(view: View) -> Section:
@@ -52,23 +40,26 @@ def data_quality(view: View) -> Section:
 def assumptions(view: View) -> Section:
     config, money = view.results.config, Page(view, view.whole).money
     stated = [{"topic": name, "text": sentence} for name, sentence in _assumed(view)]
-    treaties = [
-        {
-            "line": each.line or "every",
-            "origin": each.origin or "every",
-            "retention": each.retention,
-            "limit": each.limit,
-        }
-        for each in config.treaty
-    ]
-    layers = {"line": ("Line", words), "origin": ("Origin", words), "retention": ("Retention", money)}
+    treaties, shares = (
+        [each.model_dump() | {"line": each.line or "every", "origin": each.origin or "every"} for each in entries]
+        for entries in (config.treaty, config.quota_share)
+    )
+    covered = {"line": ("Line", words), "origin": ("Origin", words)}
+    layers = covered | {"retention": ("Retention", money), "limit": ("Limit", money)}
     curve: Columns = {"period_end": ("Period ending", words), "term_years": ("Term, years", figure)}
-    curve |= {"spot_rate": ("Spot rate", lambda rate: f"{100 * rate:.3f}%"), "factor": ("Factor", fixed(4))}
-    settings = [{"key": key, "value": value} for key, value in _flattened(config.model_dump(mode="json"))]
+    curve |= {
+        "spot_rate": ("Spot rate", Format(lambda rate: f"{100 * rate:.3f}%", "0.000%")),
+        "factor": ("Factor", fixed(4)),
+    }
+    settings = [
+        {"key": key, "value": value} for key, value in _flattened(deciding_settings(config, with_defaults=True))
+    ]
     topics = [
         *topic("Basis", table(stated, {"topic": ("Topic", words), "text": ("Assumption", words)})),
         *topic(
-            "Treaty", table(treaties, layers | {"limit": ("Limit", money)}, note="A layer with no limit is unlimited.")
+            "Treaties",
+            table(treaties, layers, "Excess of loss", "A layer with no limit is unlimited."),
+            table(shares, covered | {"share": ("Ceded", level)}, "Quota share"),
         ),
         *topic(
             "In full",
@@ -89,12 +80,19 @@ def _set_aside(view: View) -> str:
 
 def _sources(view: View) -> list[Block | None]:
     rows = [row | {"file": PurePath(row["name"]).name} for row in view.rows("sources")]
+    totals = [row["paid"] for row in rows if row["kind"] == "snapshots" and row["paid"] is not None]
+    note = (
+        "A loss run repeats what was paid to date, so the sum of that column over all runs is a control total, and "
+        f"not what was paid. Paid to date is {Page(view, view.whole).money(view.paid_by_origin(ALL)[ALL])}."
+    )
     columns = {"file": ("File", words), "kind": ("Holds", words), "rows": ("Rows", fixed(0))}
-    columns |= {"paid": ("Sum of the paid column", fixed(2)), "read_as": ("Read as", words)}
-    details = {"name": "Source", "sha256": "SHA-256", "columns": "Columns", "unused_columns": "Columns not used"}
+    columns |= {"payments": ("Payments, all dates", fixed(2)), "read_as": ("Read as", words)}
+    names = {"name": "Source", "sha256": "SHA-256", "columns": "Columns", "unused_columns": "Columns not used"}
+    details = {key: (header, words) for key, header in names.items()} | {"paid": ("Sum of the paid column", fixed(2))}
+    shown = [row | {"payments": None if row["kind"] == "snapshots" else row["paid"]} for row in rows]
     return [
-        table(rows, columns, fills_page=True),
-        folded("Hashes and columns", table(rows, {key: (header, words) for key, header in details.items()})),
+        table(shown, columns, fills_page=True),
+        folded("Hashes, columns and control totals", table(rows, details, note=note * bool(totals))),
     ]
 
 
@@ -102,6 +100,11 @@ def _assumed(view: View) -> Iterator[tuple[str, str]]:
     config = view.results.config
     yield "Valuation", f"Nothing dated after {long_date(view.results.as_of)} enters a reserve."
     yield "Amounts", "In the currency unit of the input. Gross, undiscounted and before expenses, unless stated."
+    yield "IBNR", IBNR_MEANINGS
+    if opening := opening_run(view):
+        yield "Opening", opening
+    if not config.report.claim_numbers:
+        yield "Claim numbers", "They are withheld from this report and from the workbook."
     yield "Simulation", f"{config.simulations:,} scenarios for each line and model, from the seed {config.seed}."
     yield "Ranges", "They hold the risks that the model describes, and not the risk that it is the wrong model."
     yield "Discounting", _discounting(config)
@@ -110,11 +113,14 @@ def _assumed(view: View) -> Iterator[tuple[str, str]]:
         "Risk adjustment",
         f"By confidence level, the {level(risk.confidence_level)} quantile less the mean. By cost of capital, "
         f"{level(risk.cost_of_capital)} a year on capital that starts at the {level(risk.capital_level)} quantile "
-        "less the mean, and runs off with the reserve.",
+        f"of {'the next year' if risk.capital == 'one-year' else 'the whole run-off'} less the mean, and runs off "
+        "with the reserve.",
     )
     if len(view.lines) > 1:
         yield "Dependence", _dependence(config)
-    yield "Reinsurance", "The treaty below applies to each claim's total paid." if config.treaty else "None."
+    layer = "The excess-of-loss layer applies to each claim's total paid. " * bool(config.treaty)
+    share = f"The quota share applies to {'what it leaves' if layer else 'every payment'}." * bool(config.quota_share)
+    yield "Reinsurance", (layer + share).strip() or "None."
     applied = "It is shown under each line, with the figure before and after." if "judgement" in view.results else ""
     yield "Judgement", applied or "None was applied."
 
@@ -141,7 +147,7 @@ def _dependence(config: Config) -> str:
 
 def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     for key, value in values.items():
-        if prefix + key in (*NOT_ASSUMPTIONS, "input.database") or value in (None, [], {}):
+        if value in (None, [], {}):
             continue
         if isinstance(value, Mapping):
             yield from _flattened(value, f"{prefix}{key}.")

@@ -1,43 +1,86 @@
 """What a page of the report is made of. Text stays plain here, and the template escapes it."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar
 
 import polars as pl
 
-from runoff.report.vega import Spec
+from runoff.report.formats import Format, figure, total_or_name, words
+from runoff.report.vega import HALF, WIDE, Spec
 from runoff.report.view import Record
 from runoff.simulation.total import ALL
 
-Format = Callable[[Any], str]
 Columns = dict[str, tuple[str, Format]]
 """The header and the format of each key that a table shows."""
 MOST_ROWS = 200
-MOST_UNSCROLLED_ROWS = 22
+LONGEST_UNBROKEN = 24
+"""Characters. Longer text may wrap."""
+CHARACTER_PIXELS, PADDING_PIXELS = 7.6, 14
+"""Enough for bold digits in the widest font that the style sheet names."""
 
 
 @dataclass(frozen=True)
 class Table:
     kind: ClassVar[str] = "table"
     headers: Sequence[str]
-    is_numeric: Sequence[bool]
-    rows: Sequence[Sequence[str]]
+    formats: Sequence[Format]
+    values: Sequence[Sequence[Any]]
     is_strong: Sequence[bool]
     caption: str = ""
     note: str = ""
     fills_page: bool = False
+    marks: Mapping[tuple[int, int], str] = field(default_factory=dict)
+    """Classes of the style sheet, by row and column."""
+    ruled: Collection[int] = ()
+    """The rows that start a new group."""
+
+    @cached_property
+    def rows(self) -> list[list[str]]:
+        return [
+            ["" if value is None else form(value) for value, form in zip(row, self.formats, strict=True)]
+            for row in self.values
+        ]
 
     @property
     def is_wide(self) -> bool:
         """Whether it needs more than half of the page."""
-        longest = [max(len(row[index]) for row in self.rows) for index in range(len(self.headers))]
-        return self.fills_page or sum(max(size, 6) + 2 for size in longest) > 84
+        return self.fills_page or sum(self._widths(longest=60)) > HALF
 
     @property
-    def is_long(self) -> bool:
-        return len(self.rows) > MOST_UNSCROLLED_ROWS
+    def parts(self) -> list[list[int]]:
+        """The columns of each piece of a table too wide for the page. Every piece repeats the first column."""
+        key, *widths = self._widths(LONGEST_UNBROKEN)
+        room = WIDE - key
+        even_share = sum(widths) / max(math.ceil(sum(widths) / room), 1)
+        parts, used = [[0]], 0.0
+        for column, width in enumerate(widths, start=1):
+            if used and (used + width > room or used >= even_share + 1):
+                parts, used = [*parts, [0]], 0.0
+            parts[-1].append(column)
+            used += width
+        return parts
+
+    def body(self, part: Sequence[int]) -> Iterator[tuple[str, list[tuple[str, str]]]]:
+        """Each row's classes, with the classes and the text of its cells in these columns."""
+        for number, row in enumerate(self.rows):
+            cells = [(self._classes(number, column), row[column]) for column in part]
+            yield f"{'strong' * self.is_strong[number]} {'ruled' * (number in self.ruled)}".strip(), cells
+
+    def _classes(self, row: int, column: int) -> str:
+        if self.formats[column].is_numeric:
+            return self.marks.get((row, column), "")
+        return "w long" if len(self.rows[row][column]) > LONGEST_UNBROKEN else "w"
+
+    def _widths(self, longest: int) -> list[float]:
+        """In pixels. A header wraps at its spaces and hyphens."""
+        lengths = [
+            max(*map(len, header.replace("-", "- ").split()), 1, *(len(row[column]) for row in self.rows))
+            for column, header in enumerate(self.headers)
+        ]
+        return [min(length, longest) * CHARACTER_PIXELS + PADDING_PIXELS for length in lengths]
 
 
 @dataclass(frozen=True)
@@ -48,7 +91,7 @@ class Chart:
 
     @property
     def is_wide(self) -> bool:
-        return bool(self.spec["width"] > 600)
+        return bool(self.spec["width"] > HALF)
 
 
 @dataclass(frozen=True)
@@ -64,6 +107,8 @@ class Folded:
     kind: ClassVar[str] = "folded"
     summary: str
     blocks: Sequence["Block"]
+    is_printed: bool = False
+    """Whether it is printed even when it is closed."""
     is_wide: bool = True
 
 
@@ -78,8 +123,7 @@ class Topic:
     @property
     def is_wide(self) -> bool:
         """Two narrow topics stand side by side."""
-        shown = [block for block in self.blocks if not isinstance(block, Folded)]
-        return len(shown) != 1 or shown[0].is_wide or shown[0] is not self.blocks[0]
+        return len(self.blocks) != 1 or self.blocks[0].is_wide
 
 
 @dataclass(frozen=True)
@@ -88,7 +132,6 @@ class Section:
     title: str
     topics: Sequence[Topic]
     lead: str = ""
-    is_folded: bool = False
 
 
 def topic(title: str, *blocks: Block | None) -> list[Topic]:
@@ -102,9 +145,9 @@ def text(*sentences: str, is_caution: bool = False) -> Text | None:
     return Text(present, is_caution) if present else None
 
 
-def folded(summary: str, *blocks: Block | None) -> Folded | None:
+def folded(summary: str, *blocks: Block | None, is_printed: bool = False) -> Folded | None:
     present = [block for block in blocks if block is not None]
-    return Folded(summary, present) if present else None
+    return Folded(summary, present, is_printed) if present else None
 
 
 def table(
@@ -114,23 +157,36 @@ def table(
     note: str = "",
     strong: Callable[[Record], bool] | None = None,
     fills_page: bool = False,
+    most_rows: int = MOST_ROWS,
 ) -> Table | None:
-    """A column with no value is left out, and a total is bold."""
+    """A column with no value is left out, and a total is bold.
+
+    A row may also have `starts_group`, and `marks` with a class of the style sheet for some of its keys.
+    """
     rows = list(rows)
-    if not rows:
-        return None
-    if len(rows) > MOST_ROWS:
-        note = f"{note} Of {len(rows):,} rows, {MOST_ROWS} are shown. The CSV file has them all.".strip()
-        rows = rows[: MOST_ROWS - 1] + rows[-1:]
+    if len(rows) > most_rows:
+        note = f"{note} Of {len(rows):,} rows, {most_rows} are shown. The CSV file has them all.".strip()
+        rows = rows[: most_rows - 1] + rows[-1:]
     shown = {key: column for key, column in columns.items() if any(row.get(key) is not None for row in rows)}
+    if not shown:
+        return None
+    places = {key: place for place, key in enumerate(shown)}
+    marks = {
+        (number, places[key]): mark
+        for number, row in enumerate(rows)
+        for key, mark in row.get("marks", {}).items()
+        if key in places
+    }
     return Table(
-        [header for header, _ in shown.values()],
-        [form not in (words, total_or_name) for _, form in shown.values()],
-        [["" if row.get(key) is None else form(row[key]) for key, (_, form) in shown.items()] for row in rows],
-        [strong(row) if strong else _is_total(row, columns) for row in rows],
-        caption,
-        note,
-        fills_page,
+        headers=[header for header, _ in shown.values()],
+        formats=[form for _, form in shown.values()],
+        values=[[row.get(key) for key in shown] for row in rows],
+        is_strong=[strong(row) if strong else _is_total(row, columns) for row in rows],
+        caption=caption,
+        note=note,
+        fills_page=fills_page,
+        marks=marks,
+        ruled={number for number, row in enumerate(rows) if row.get("starts_group")},
     )
 
 
@@ -145,46 +201,3 @@ def as_it_is(frame: pl.DataFrame, caption: str = "") -> Table | None:
 
 def _is_total(row: Record, columns: Mapping[str, tuple[str, Format]]) -> bool:
     return any(form is total_or_name and row.get(key) == ALL for key, (_, form) in columns.items())
-
-
-def words(value: Any) -> str:
-    return ("yes" if value else "no") if isinstance(value, bool) else str(value)
-
-
-def total_or_name(value: Any) -> str:
-    return "Total" if value == ALL else str(value)
-
-
-def fixed(digits: int, sign: str = "") -> Format:
-    def formatted(value: float) -> str:
-        rounded = round(value, digits) + 0.0  # Adding zero turns a negative zero into zero.
-        return f"{rounded:{sign if rounded else ''},.{digits}f}"
-
-    return formatted
-
-
-def figure(value: float) -> str:
-    """Five significant digits, or every digit before the point."""
-    if isinstance(value, int):
-        return f"{value:,}" if abs(value) >= 10_000 else str(value)
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{float(value):.5g}"
-
-
-def percent(value: float) -> str:
-    return f"{fixed(1)(100 * value)}%"
-
-
-def signed_percent(value: float) -> str:
-    return f"{fixed(1, '+')(100 * value)}%"
-
-
-def level(value: float) -> str:
-    return f"{100 * value:g}%"
-
-
-def long_date(day: date) -> str:
-    return f"{day.day} {day:%B %Y}"
-
-
-def share_of(part: float | None, whole: float | None) -> float | None:
-    return part / abs(whole) if part is not None and whole else None

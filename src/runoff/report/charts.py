@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 from runoff.errors import InputError
 from runoff.report import evidence_charts, reserve_charts
+from runoff.report.privacy import as_shown
 from runoff.report.vega import Spec, to_png
 from runoff.report.view import View
-from runoff.results.results import Results
+from runoff.results.results import RunTables
 from runoff.simulation.total import ALL
 
 if TYPE_CHECKING:
@@ -27,12 +28,12 @@ CHARTS: dict[str, tuple[str, Callable[[View, str, str | None], Spec | None]]] = 
 }
 
 
-def chart_spec(results: Results, name: str, line: str | None = None, model: str | None = None) -> Spec | None:
+def chart_spec(results: RunTables, name: str, line: str | None = None, model: str | None = None) -> Spec | None:
     """The Vega-Lite specification, or None where the results hold nothing to draw.
 
     By default it shows the whole book, by the model that the report leads with.
     """
-    view = View(results)
+    view = View(as_shown(results))
     if name not in CHARTS:
         raise InputError(f"There is no chart called {name!r}. The charts are {', '.join(CHARTS)}.")
     if line not in (None, ALL, *view.lines):
@@ -46,7 +47,7 @@ def chart_spec(results: Results, name: str, line: str | None = None, model: str 
     return spec | {"title": heading | subtitle, "height": spec["height"] + 40}
 
 
-def chart(results: Results, name: str, line: str | None = None, model: str | None = None) -> "altair.LayerChart":
+def chart(results: RunTables, name: str, line: str | None = None, model: str | None = None) -> "altair.LayerChart":
     import altair
 
     if (spec := chart_spec(results, name, line, model)) is None:
@@ -55,6 +56,6 @@ def chart(results: Results, name: str, line: str | None = None, model: str | Non
     return altair.LayerChart.from_dict(spec)
 
 
-def chart_png(results: Results, name: str, line: str | None = None, model: str | None = None) -> bytes | None:
+def chart_png(results: RunTables, name: str, line: str | None = None, model: str | None = None) -> bytes | None:
     spec = chart_spec(results, name, line, model)
     return None if spec is None else to_png(spec)

@@ -78,11 +78,14 @@ def backtest(view: View, line: str, model: str | None = None) -> Spec | None:
     names = sorted(dict.fromkeys(row["model"] for row in rows), key=lambda name: name != leading)[: len(MODEL_LOOKS)]
     rows = [row | {"period": row["period_end"][:7]} for row in rows if row["model"] in names]
     unit = Unit.of(row[name] for row in rows for name in ("predicted", "actual", "p95"))
+    labels = {name: view.label(name, line) for name in names}
     first = [row for row in rows if row["model"] == names[0]]
-    points = [{"period": row["period"], "series": row["model"], "paid": row["predicted"] / unit.size} for row in rows]
+    points = [
+        {"period": row["period"], "series": labels[row["model"]], "paid": row["predicted"] / unit.size} for row in rows
+    ]
     points += [{"period": row["period"], "series": PAID, "paid": row["actual"] / unit.size} for row in first]
     ranges = [unit.scaled(row, "p05", "p95") | {"period": row["period"]} for row in first if row["p05"] is not None]
-    looks = {PAID: (INK, "diamond")} | dict(zip(names, MODEL_LOOKS, strict=False))
+    looks = {PAID: (INK, "diamond")} | dict(zip(labels.values(), MODEL_LOOKS, strict=False))
     colour = keyed("series", {name: look[0] for name, look in looks.items()})
     shape = keyed("series", {name: look[1] for name, look in looks.items()})
     x = category("period", "Period ending", [row["period"] for row in first], slanted=True)

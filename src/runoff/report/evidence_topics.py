@@ -1,38 +1,19 @@
-"""Why a line's reserve can be believed: its triangle, the other models, the backtest and the fit."""
+"""Why a line's reserve can be believed: the other models, the backtest and the fit."""
 
-from runoff.report.blocks import (
-    Columns,
-    Folded,
-    Topic,
-    as_it_is,
-    fixed,
-    folded,
-    percent,
-    share_of,
-    signed_percent,
-    table,
-    text,
-    topic,
-    total_or_name,
-    words,
-)
-from runoff.report.glossary import spoken
+from runoff.report.blocks import Columns, Folded, Topic, as_it_is, folded, table, text, topic
+from runoff.report.formats import fixed, percent, share_of, signed_percent, total_or_name, words
+from runoff.report.glossary import PURE_IBNR, spoken
 from runoff.report.page import Page
 from runoff.report.view import Record
 from runoff.simulation.total import ALL
 
-MODEL: Columns = {"model": ("Model", words)}
+MODEL: Columns = {"label": ("Model", words)}
 MOST_FOLDS = 3
 CHARTED_FITS = {
     "by_age": "Past payments at today's prices, by the claim's age, against the fit of {}. "
-    "The first age may hold only the claims that were reported late, which stand for IBNR.",
+    "The first age may hold only the claims that were reported late, which stand for pure IBNR.",
     "margin_check": "Quantiles of payment size, against the fit of {}. Points on the dashed line mean a good fit.",
 }
-
-
-def triangle(page: Page) -> list[Topic]:
-    caption = "Paid in each period of development. Darker is more; orange is a net recovery."
-    return topic("Paid triangle", page.chart("triangle", caption))
 
 
 def models(page: Page) -> list[Topic]:
@@ -46,7 +27,7 @@ def models(page: Page) -> list[Topic]:
     return topic(
         "Models side by side",
         page.chart("models", "Dots are means, and bands the 5–95% range.") if several else None,
-        table(rows, columns, strong=lambda row: row["model"] == page.model) if several else None,
+        table(page.labelled(rows), columns, strong=lambda row: row["model"] == page.model) if several else None,
         text(*skipped),
     )
 
@@ -59,13 +40,16 @@ def unreported(page: Page) -> list[Topic]:
         counts = {"model": row["model"], "count": row["mean"], "fewest": row["p05"], "most": row["p95"]}
         found[row["model"]] = found.get(row["model"], {}) | counts
     columns = MODEL | {"count": ("Claims", fixed(1)), "fewest": ("5%", fixed(0)), "most": ("95%", fixed(0))}
-    columns |= page.amounts(mean="IBNR reserve", p05="5%", p95="95%")
+    columns |= page.amounts(mean=PURE_IBNR, p05="5%", p95="95%")
     scored = MODEL | {"as_of": ("Valued at", words), "measure": ("Measure", words)}
     scored |= {name: (header, fixed(0)) for name, header in {"predicted": "Predicted", "actual": "Actual"}.items()}
-    outcomes = [_with_error(row) for row in page.view.in_order(page.rows("backtest_ibnr", period_end=ALL))]
+    outcomes = [
+        _with_error(row) | {"label": row["model"]}
+        for row in page.view.in_order(page.rows("backtest_ibnr", period_end=ALL))
+    ]
     return topic(
-        "Claims not yet reported",
-        table(page.view.in_order(list(found.values())), columns),
+        "Unreported claims (pure IBNR)",
+        table([row | {"label": row["model"]} for row in page.view.in_order(list(found.values()))], columns),
         table(
             outcomes, scored | {"miss": ("Error", signed_percent)}, note="Against the claims that were reported later."
         ),
@@ -74,7 +58,7 @@ def unreported(page: Page) -> list[Topic]:
 
 def backtest(page: Page) -> list[Topic]:
     view = page.view
-    wholes = [_with_error(row) for row in view.in_order(page.rows("backtest", period_end=ALL))]
+    wholes = [_with_error(row) for row in page.labelled(page.rows("backtest", period_end=ALL))]
     if not wholes:
         return []
     diagonals = [_with_error(row) for row in page.booked("backtest", as_of=view.results.as_of)]
@@ -110,8 +94,8 @@ def backtest(page: Page) -> list[Topic]:
             note="CRPS scores the whole distribution: lower is better. Paid beyond is what fell past the horizon "
             "or the oldest age seen, and is not scored.",
         ),
-        table(view.in_order(page.rows("ranking")) if several_dates else [], ranks, caption="Over all dates"),
-        table(view.in_order(page.rows("backtest_claims")), claims, caption="Claim by claim"),
+        table(page.labelled(page.rows("ranking")) if several_dates else [], ranks, caption="Over all dates"),
+        table(page.labelled(page.rows("backtest_claims")), claims, caption="Claim by claim"),
     )
 
 
@@ -144,9 +128,9 @@ def _fit_of(page: Page, model: str | None) -> Folded | None:
             page.view.frame(name, page.line).drop("line"), name.removeprefix(prefix).replace("_", " ").capitalize()
         )
         for name in page.view.results
-        if name.startswith(prefix) and page.has_charts
+        if name.startswith(prefix)
     ]
-    return folded(f"The fit of {spoken(model)}", text(*(row["text"] for row in said)), *tables)
+    return folded(f"The fit of {spoken(model and page.label(model))}", text(*(row["text"] for row in said)), *tables)
 
 
 def _with_error(row: Record) -> Record:

@@ -50,12 +50,33 @@ TABLES = {
     "set_aside": "Bad rows that were left out.",
 }
 
+PURE_IBNR, BROAD_IBNR = "Pure IBNR", "Broad IBNR"
+IBNR_MEANINGS = (
+    "Broad IBNR is the reserve less case reserves: it includes development on known claims. "
+    "Pure IBNR is the part of the reserve that is for unreported claims alone."
+)
+
+ON_EITHER_BASIS = frozenset(
+    {"chain-ladder", "mack", "calendar-chain-ladder", "bootstrap", "glm-poisson", "glm-gamma", "glm-tweedie"}
+    | {"bornhuetter-ferguson", "benktander", "cape-cod"}
+)
+"""The methods that develop the paid or the incurred triangle, as `basis` says."""
+
 COMPONENTS = {
     "rbns": "Open, part paid",
     "rbnp": "Open, unpaid",
-    "ibnr": "Not yet reported",
+    "ibnr": PURE_IBNR,
     "reopened": "May reopen",
     "all": "Reserve",
+}
+
+AVERAGES = {
+    "volume": "Weighted, all",
+    "volume_5": "Weighted, last 5",
+    "volume_3": "Weighted, last 3",
+    "simple": "Simple, all",
+    "simple_5": "Simple, last 5",
+    "medial": "Without high and low",
 }
 
 STEPS = {

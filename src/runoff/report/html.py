@@ -2,49 +2,69 @@
 
 import re
 from collections.abc import Iterator
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 
 import jinja2
 from markupsafe import Markup
 
-from runoff.report import appendix, booking_topics, evidence_topics, reserve_topics, summary
-from runoff.report.blocks import Chart, Section, long_date
+from runoff.report import (
+    appendix,
+    booking_topics,
+    change_topics,
+    evidence_topics,
+    exhibit_topics,
+    origin_topics,
+    reserve_topics,
+    summary,
+)
+from runoff.report.blocks import Chart, Section, Topic, folded, text, topic
+from runoff.report.formats import long_date, rounded
 from runoff.report.glossary import SYNTHETIC
 from runoff.report.page import Page
+from runoff.report.privacy import as_shown
 from runoff.report.vega import to_svg
 from runoff.report.view import View
-from runoff.results.results import Results
+from runoff.results.results import RunTables
 from runoff.simulation.total import ALL
 
-MOST_CHARTED_LINES = 8
-"""Each line's charts take about half a second, so a book of many lines has them for its largest."""
+MOST_CHARTED_LINES = 4
+"""A line's charts take longer to draw than all its tables, so a book of more lines has them for its largest."""
+SIGNED_TOPICS = (origin_topics.summary, origin_topics.liability, change_topics.roll_forward)
+"""For the whole book, these are in the summary."""
 TOPICS = (
-    reserve_topics.movement,
     booking_topics.judgement,
-    reserve_topics.distribution,
+    change_topics.movement,
+    change_topics.actual_against_expected,
+    change_topics.history,
+    booking_topics.blend,
+    exhibit_topics.exhibits,
+    evidence_topics.models,
     reserve_topics.origins,
+    reserve_topics.claims,
+    evidence_topics.unreported,
+    reserve_topics.distribution,
+    reserve_topics.one_year,
     booking_topics.dependence,
-    evidence_topics.triangle,
+    booking_topics.sensitivities,
     reserve_topics.cashflows,
     booking_topics.reinsurance,
+    booking_topics.recoveries,
     booking_topics.expenses,
-    booking_topics.liability,
-    booking_topics.sensitivities,
-    evidence_topics.models,
+    booking_topics.unallocated,
+    booking_topics.discounting,
+    booking_topics.risk_adjustment,
     evidence_topics.backtest,
-    evidence_topics.unreported,
     evidence_topics.fit,
-    reserve_topics.claims,
 )
 
 
-def write_report(results: Results, path: str | Path) -> None:
+def write_report(results: RunTables, path: str | Path) -> None:
     Path(path).write_text(render(results), encoding="utf-8", newline="\n")
 
 
-def render(results: Results) -> str:
-    view, numbers = View(results), count(1)
+def render(results: RunTables) -> str:
+    view, numbers = View(as_shown(results)), count(1)
 
     def drawn(chart: Chart) -> Markup:
         # Vega has escaped the text inside. HTML needs no namespaces, whose addresses would only look like links.
@@ -52,7 +72,9 @@ def render(results: Results) -> str:
         return Markup(re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg, count=2))
 
     attention = summary.attention(view)
-    sections = [*_lines(view), appendix.data_quality(view), appendix.assumptions(view)]
+    by_origin, *accounts = (build(Page(view, view.whole)) for build in SIGNED_TOPICS)
+    first = [*by_origin, *origin_topics.by_line(view), *chain(*accounts), *summary.attention_in_full(attention)]
+    sections = [*_lines(view), _other_lines(view), appendix.data_quality(view), appendix.assumptions(view)]
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -64,25 +86,38 @@ def render(results: Results) -> str:
         title=f"Reserves at {long_date(results.as_of)}",
         synthetic=SYNTHETIC if results.config.synthetic else "",
         cards=summary.cards(view, attention),
-        attention=attention,
-        by_line=summary.by_line(view),
+        summary=Section("summary", "Summary", first),
         sections=[section for section in sections if section.topics],
         drawn=drawn,
+        anchor=_anchor,
     )
 
 
+def _anchor(section: Section, topic: Topic) -> str:
+    return "-".join([section.anchor, *re.findall(r"\w+", topic.title.lower())])
+
+
 def _lines(view: View) -> Iterator[Section]:
-    by_size = sorted(view.lines, key=lambda line: -abs(view.booked(line).get("mean", 0)))
-    charted = {ALL, *by_size[:MOST_CHARTED_LINES]}
-    for number, line in enumerate([ALL] * (len(view.lines) > 1) + view.lines):
+    charted = {ALL, *view.largest_lines[:MOST_CHARTED_LINES]}
+    for number, line in enumerate([ALL] * (len(view.lines) > 1) + view.detailed_lines):
         page = Page(view, line, has_charts=line in charted)
-        topics = [each for build in TOPICS for each in build(page)]
+        builders = TOPICS if line == view.whole else (*SIGNED_TOPICS, *TOPICS)
         title = "All lines" if line == ALL else f"Line {line}"
-        yield Section(f"line-{number}", title, topics, _lead(page), is_folded=not page.has_charts)
+        yield Section(f"line-{number}", title, [each for build in builders for each in build(page)], _lead(page))
+
+
+def _other_lines(view: View) -> Section:
+    lines = sorted(set(view.lines) - set(view.detailed_lines))
+    why = (
+        f"The {len(view.detailed_lines)} largest lines have a section each, as detailed_lines under [report] says. "
+        "The CSV files have every figure of the others."
+    )
+    folds = [folded(line, origin_topics.by_origin(Page(view, line))) for line in lines]
+    return Section("others", "Other lines", topic("Summary by origin", text(why), *folds) if lines else [])
 
 
 def _lead(page: Page) -> str:
-    total, money = page.total, page.money
+    total, money = page.total, rounded
     if not total:
         return "No model gives an amount."
     what = "reserve" if page.is_whole_reserve else "reserve for unreported claims"
@@ -91,7 +126,5 @@ def _lead(page: Page) -> str:
         if total["p05"] is not None
         else ""
     )
-    uncharted = f" Only the {MOST_CHARTED_LINES} largest lines have charts and fitted tables here." * (
-        not page.has_charts
-    )
+    uncharted = f" Only the {MOST_CHARTED_LINES} largest lines have charts." * (not page.has_charts)
     return f"The {what} by {page.model_name} is {money(total['mean'])}{between}.{uncharted}"

@@ -1,6 +1,6 @@
 """Charts of the reserve. Each gives None where the results hold nothing to draw."""
 
-from runoff.report.glossary import COMPONENTS, STEPS
+from runoff.report.glossary import COMPONENTS, PURE_IBNR, STEPS
 from runoff.report.vega import (
     BLUE,
     GREY,
@@ -102,11 +102,11 @@ def cashflows(view: View, line: str, model: str | None = None) -> Spec | None:
 def models(view: View, line: str, model: str | None = None) -> Spec | None:
     """Only models of the same thing: IBNR models beside whole reserves would mislead."""
     booked = view.booked(line, model)
-    rows = [row for row in view.totals(line) if row["component"] == booked.get("component")]
-    if not rows:
+    alike = [row for row in view.totals(line) if row["component"] == booked.get("component")]
+    if not (rows := [row | {"model": view.label(row["model"], line)} for row in alike]):
         return None
     unit = Unit.of(row[name] for row in rows for name in ("mean", "p95"))
-    title = "Reserve" if booked["component"] == ALL else "IBNR reserve"
+    title = "Reserve" if booked["component"] == ALL else PURE_IBNR
     y = category("model", None, [row["model"] for row in rows])
     means = [unit.scaled(row, "mean") | {"model": row["model"]} for row in rows]
     x = unit.axis("mean", title)
@@ -125,7 +125,8 @@ def models(view: View, line: str, model: str | None = None) -> Spec | None:
 
 
 def claims(view: View, line: str, model: str | None = None) -> Spec | None:
-    rows = view.largest_open_claims(line, CLAIMS_SHOWN)
+    largest = enumerate(view.largest_open_claims(line, CLAIMS_SHOWN), start=1)
+    rows = [row | {"claim_id": row["claim_id"] or f"Rank {rank}"} for rank, row in largest]
     names = {"reserve": "Model's reserve", "case_reserve": "Case reserve"}
     unit = Unit.of(row[name] for row in rows for name in names)
     bars = [
@@ -153,7 +154,7 @@ def claims(view: View, line: str, model: str | None = None) -> Spec | None:
 
 
 def movement(view: View, line: str, model: str | None = None) -> Spec | None:
-    steps = view.rows("movement", line)
+    steps = view.steps(line)
     if not steps:
         return None
     unit, level, bars = Unit.of(step["amount"] for step in steps), 0.0, []
@@ -171,7 +172,8 @@ def movement(view: View, line: str, model: str | None = None) -> Spec | None:
             x=unit.axis("start", "Reserve"),
             x2={"field": "end"},
             color=keyed("kind", {"Reserve": SKY, "Increase": ORANGE, "Decrease": BLUE}),
-        )
+        ),
+        height=70 + ROW_HEIGHT * len(bars),
     )
 
 

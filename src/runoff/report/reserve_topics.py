@@ -1,31 +1,18 @@
-"""A line's reserve: its distribution, its parts, its timing, its largest claims and its movement."""
+"""A line's reserve: its distribution, its parts, its timing and its largest claims."""
 
 from runoff.models.registry import CLAIM_MODELS
-from runoff.report.blocks import (
-    Columns,
-    Table,
-    Topic,
-    fixed,
-    folded,
-    level,
-    table,
-    text,
-    topic,
-    total_or_name,
-    words,
-)
-from runoff.report.glossary import COMPONENTS, STEPS, spoken
-from runoff.report.page import Page
+from runoff.report.blocks import Table, Topic, folded, table, text, topic
+from runoff.report.formats import fixed, level, percent, words
+from runoff.report.glossary import COMPONENTS, IBNR_MEANINGS, spoken
+from runoff.report.page import ORIGIN, RANGE, Page
 from runoff.report.reserve_charts import CLAIMS_SHOWN
 from runoff.report.view import Record
 from runoff.simulation.total import ALL
 
-ORIGIN: Columns = {"origin": ("Origin", total_or_name)}
-RANGE = {"std": "Std. dev.", "p05": "5%", "p95": "95%"}
 STATUSES = {
     "rbns": ("Open, part paid (RBNS)", "rbns"),
     "rbnp": ("Open, unpaid (RBNP)", "rbnp"),
-    "ibnr": ("Not yet reported (IBNR)", None),
+    "ibnr": ("Unreported (pure IBNR)", None),
     "reopened": ("Closed, may reopen", "closed"),
     ALL: ("Total", None),
 }
@@ -34,7 +21,7 @@ WHISKERS = " Lines span the 5–95% range."
 
 def distribution(page: Page) -> list[Topic]:
     if page.total.get("p05") is None:
-        return topic("Predictive distribution", text(f"{page.model} gives no range." if page.total else ""))
+        return topic("Predictive distribution", text(f"{page.model_name} gives no range." if page.total else ""))
     rows = page.booked("risk_measures", basis="undiscounted")
     columns = {"level": ("Level", level)} | page.amounts(
         var="VaR", var_error="± error", tvar="TVaR", tvar_error="± error"
@@ -55,30 +42,36 @@ def distribution(page: Page) -> list[Topic]:
     )
 
 
+def one_year(page: Page) -> list[Topic]:
+    columns = ORIGIN | page.amounts(reserve="Reserve now", **RANGE, p995="99.5%", loss_995="Loss at 99.5%")
+    columns |= {"emergence": ("Share of the run-off's std. dev.", percent)}
+    note = (
+        "The range of next year's payments plus the reserve that would then be set. "
+        "The loss at 99.5% is how far that exceeds today's reserve once in 200 years."
+    )
+    return topic("One-year risk", table(page.booked("one_year"), columns, note=note, fills_page=True))
+
+
 def origins(page: Page) -> list[Topic]:
-    paid, by_origin = page.view.paid_by_origin(page.line), dict[str, Record]()
+    by_origin: dict[str, Record] = {}
     for row in page.booked("reserves"):
         by_origin.setdefault(row["origin"], {}).update(
             row if row["component"] == page.total["component"] else {row["component"]: row["mean"]}
         )
-    if page.is_whole_reserve:
-        for origin, row in by_origin.items():
-            row |= {"paid": paid.get(origin), "ultimate": paid.get(origin, 0.0) + row["mean"]}
     parts = {name: label for name, label in COMPONENTS.items() if name != ALL}
-    ranges = RANGE | {"one_year_std": "One-year std. dev."}
-    columns = ORIGIN | page.amounts(paid="Paid to date", **parts, mean="Reserve", **ranges, ultimate="Ultimate")
+    ranges = RANGE | ({} if page.booked("one_year") else {"one_year_std": "One-year std. dev."})
+    columns = ORIGIN | page.amounts(**parts, mean="Reserve", **ranges)
+    has_pure_ibnr = any(row["component"] == "ibnr" for row in page.booked("reserves"))
+    tail = page.total.get("tail")
+    notes = [f"Of the total, {page.money(tail)} falls past the oldest age in the data." if tail else ""]
+    notes.append(IBNR_MEANINGS * has_pure_ibnr)
     status = _by_status(page)
     caption = "Bars are means." + WHISKERS * (page.total.get("p05") is not None)
     return topic(
         "Reserve by origin and status" if status else "Reserve by origin",
-        page.chart("origins", caption, is_wide=status is None),
+        page.chart("origins", caption),
         status,
-        table(by_origin.values(), columns, fills_page=True),
-        text(
-            f"Of the total, {page.money(tail)} falls past the oldest age in the data."
-            if (tail := page.total.get("tail"))
-            else ""
-        ),
+        table(by_origin.values(), columns, note=" ".join(filter(None, notes)), fills_page=status is not None),
     )
 
 
@@ -111,30 +104,12 @@ def cashflows(page: Page) -> list[Topic]:
 
 
 def claims(page: Page) -> list[Topic]:
-    rows = page.view.largest_open_claims(page.line, CLAIMS_SHOWN)
+    rows = page.view.largest_open_claims(page.line, CLAIMS_SHOWN) if page.line != ALL else []
     columns = {"claim_id": ("Claim", words), "origin": ("Origin", words)}
     columns |= page.amounts(paid_to_date="Paid to date", case_reserve="Case reserve", reserve="Model's reserve")
+    columns |= page.amounts(p05="5%", p95="95%")
     modelled = any(row["reserve"] is not None for row in rows)
     split = page.view.in_order(page.rows("reserves", origin=ALL, component="rbns"))
     source = next((row["model"] for row in split if row["model"] in ("selected", *CLAIM_MODELS)), page.model)
     note = f"Reserved by {spoken(source)}." if modelled else "No model in this run reserves the line claim by claim."
-    caption = "Each claim's expected future payments, beside its handler's estimate."
-    return topic(
-        "Largest open claims", page.chart("claims", caption) if modelled else None, table(rows, columns, note=note)
-    )
-
-
-def movement(page: Page) -> list[Topic]:
-    steps = [row | {"name": STEPS.get(row["step"], row["step"])} for row in page.rows("movement")]
-    moved = {"claim_id": ("Claim", words), "status_before": ("Was", words), "status": ("Is", words)}
-    moved |= page.amounts(opening="Opening", paid="Paid", closing="Closing") | {"change": ("Change", page.change)}
-    return topic(
-        "What changed",
-        page.chart("movement", f"Since {steps[0]['since']}, by {spoken(steps[0]['model'])}.") if steps else None,
-        table(
-            steps,
-            {"name": ("Step", words)} | page.amounts(amount="Amount", standard_error="± simulation error"),
-            strong=lambda row: row["step"] in ("opening", "closing"),
-        ),
-        folded("The claims that moved most", table(page.rows("movement_claims"), moved)),
-    )
+    return topic("Largest open claims", table(rows, columns, note=note))

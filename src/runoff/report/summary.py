@@ -1,10 +1,13 @@
 """The first screen: how much, how sure, what changed, and what needs attention."""
 
+import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 
-from runoff.report.blocks import Table, fixed, level, long_date, percent, share_of, table, total_or_name
-from runoff.report.glossary import STEPS
+from runoff.report.blocks import Topic, folded, text, topic
+from runoff.report.formats import fixed, level, long_date, percent, rounded, share_of
+from runoff.report.glossary import BROAD_IBNR, STEPS
 from runoff.report.page import Page
 from runoff.report.view import Record, View
 from runoff.simulation.total import ALL
@@ -12,7 +15,8 @@ from runoff.simulation.total import ALL
 DISAGREEMENT = 0.25
 """How far another model may lie from the booked one, as a share of it, before that needs attention."""
 LARGE_TAIL = 0.10
-POINTS_SHOWN = 3
+POINTS_ON_CARD, LONGEST_ON_CARD = 3, 100
+POINTS_UNFOLDED = 12
 
 
 @dataclass(frozen=True)
@@ -28,30 +32,15 @@ def cards(view: View, attention: list[str]) -> list[Card]:
     page = Page(view, view.whole)
     count = f"{len(attention)} point{'s' * (len(attention) != 1)}" if attention else "Nothing"
     meaning = "" if attention else "No check, model or backtest raised a warning."
-    needs = Card("What needs attention", count, meaning, points=attention[:POINTS_SHOWN])
+    points = [textwrap.shorten(point, LONGEST_ON_CARD, placeholder=" …") for point in attention[:POINTS_ON_CARD]]
+    needs = Card("What needs attention", count, meaning, points=points)
     return [_how_much(page), _how_sure(page), _what_changed(page), needs]
 
 
-def by_line(view: View) -> Table | None:
-    rows: list[Record] = []
-    for line in view.lines + [ALL] * (len(view.lines) > 1):
-        page = Page(view, line)
-        total, margins = page.total, page.booked("risk_adjustment", method="confidence_level")
-        rows.append(
-            total
-            | view.claim_totals(line)
-            | {"line": line, "paid": view.paid_by_origin(line)[ALL]}
-            | {"discounted": view.row("discounted", line, model=page.model, origin=ALL).get("discounted")}
-            | {"margin": margins[0]["risk_adjustment"] if margins else None}
-        )
-    page = Page(view, view.whole)
-    reserve = "IBNR reserve" if all(row.get("component") == "ibnr" for row in rows) else "Reserve"
-    columns = {"line": ("Line", total_or_name), "model": ("Model", total_or_name), "open": ("Open claims", fixed(0))}
-    columns |= page.amounts(paid="Paid to date", case_reserve="Case reserves", mean=reserve, p05="5%", p95="95%")
-    columns |= page.amounts(p995="99.5%", discounted="Discounted", margin="Risk adjustment")
-    note = "Quantiles and risk adjustments do not add up, since the lines rarely have their worst outcomes together."
-    has_total_range = len(rows) > 1 and rows[-1].get("p05") is not None
-    return table(rows, columns, note=note * has_total_range)
+def attention_in_full(points: list[str]) -> list[Topic]:
+    first, rest = points[:POINTS_UNFOLDED], points[POINTS_UNFOLDED:]
+    more = folded(f"{len(rest):,} more", text(*rest, is_caution=True), is_printed=True)
+    return topic("What needs attention", text(*first, is_caution=True), more)
 
 
 def attention(view: View) -> list[str]:
@@ -64,8 +53,11 @@ def attention(view: View) -> list[str]:
     general = [each for each in view.results.warnings if each not in of_models and each not in skips]
     doubts = [point for line in view.lines for point in _doubts(Page(view, line))]
     merged = [f"{', '.join(row['model'] for row in rows)} on {line}: {text}" for (line, text), rows in said.items()]
-    kinds = [general, doubts, merged]
-    return list(dict.fromkeys([*(kind[0] for kind in kinds if kind), *general, *doubts, *merged, *skips]))
+    by_size = sorted(view.rows("attention"), key=lambda row: -abs(row["amount"] or 0))
+    origins = [row["text"] + f" Claims: {row['claims']}." * bool(row["claims"]) for row in by_size]
+    general = [each for each in general if each not in {row["text"] for row in by_size}]
+    kinds = [general, origins, doubts, merged]
+    return list(dict.fromkeys([*(kind[0] for kind in kinds if kind), *chain(*kinds), *skips]))
 
 
 def _doubts(page: Page) -> Iterator[str]:
@@ -86,12 +78,13 @@ def _doubts(page: Page) -> Iterator[str]:
         yield f"{line}: the reserve of {money(mean)} is below the case reserves of {money(held)}."
     origin, reserved = (page.booked("reserves", component=ALL)[0][name] for name in ("origin", "mean"))
     left = page.view.claim_totals(line, origin=origin).get("case_reserve")
-    if left and not reserved:
+    if left and not reserved and not page.rows("attention", origin=origin):
         yield f"{line}: origin {origin} has no reserve, but case reserves of {money(left)}. It may need a tail."
     others = [row for row in page.view.totals(line) if row["component"] == ALL]
     furthest = max(others, key=lambda row: abs(row["mean"] - mean))
     if mean and abs(gap := (furthest["mean"] - mean) / abs(mean)) > DISAGREEMENT:
-        yield f"{line}: {furthest['model']} is {abs(gap):.0%} {'above' if gap > 0 else 'below'} {page.model_name}."
+        side = "above" if gap > 0 else "below"
+        yield f"{line}: {page.label(furthest['model'])} is {abs(gap):.0%} {side} {page.model_name}."
     if mean > 0 and (page.total.get("tail") or 0) > LARGE_TAIL * mean:
         yield f"{line}: {page.total['tail'] / mean:.0%} of the reserve lies past the oldest age in the data."
 
@@ -103,31 +96,36 @@ def _how_much(page: Page) -> Card:
             meaning = f"Claims not yet reported, by {counts[0]['model']}. No model gave an amount."
             return Card(question, fixed(0)(counts[0]["mean"]), meaning)
         return Card(question, "No total", "No model suits every line. The table below has each line's own figure.")
+    steps = page.booked("liability")
+    whole = view.ultimates(page.line, page.model)[-1:]
     found = {
+        "Case reserves": view.claim_totals(page.line).get("case_reserve"),
+        BROAD_IBNR: whole[0].get("broad_ibnr") if whole else None,
         "Before judgement": view.row("judgement", page.line, origin=ALL).get("before"),
         "Discounted": view.row("discounted", page.line, model=page.model, origin=ALL).get("discounted"),
-        "Net of the treaty": view.row("reinsurance", page.line, model=page.model, origin=ALL, basis="net").get("mean"),
-        "Expenses, in addition": view.row("expenses", page.line, model=page.model, origin=ALL).get("expense"),
-        "Case reserves held": view.claim_totals(page.line).get("case_reserve"),
-        "Paid to date": view.paid_by_origin(page.line)[ALL],
+        "Net of reinsurance": view.row("reinsurance", page.line, model=page.model, origin=ALL, basis="net").get("mean"),
+        "Expenses, in addition": view.row("expenses", page.line, model=page.model, origin=ALL).get("expense") or None,
+        "For the accounts": steps[-1]["amount"] if len(steps) > 1 else None,
     }
-    what = "Expected future payments" if page.is_whole_reserve else "Unreported claims (IBNR) alone"
-    facts = {label: page.money(amount) for label, amount in found.items() if amount is not None}
-    return Card(
-        question, page.money(page.total["mean"]), f"{what}, gross and undiscounted, by {page.model_name}.", facts
-    )
+    if whole and whole[0].get("case_reserve") is not None:
+        found["Case reserves"] = whole[0]["case_reserve"]
+    what = "Expected future payments" if page.is_whole_reserve else "Unreported claims (pure IBNR) alone"
+    facts = {label: rounded(amount) for label, amount in found.items() if amount is not None}
+    return Card(question, rounded(page.total["mean"]), f"{what}, gross and undiscounted, by {page.model_name}.", facts)
 
 
 def _how_sure(page: Page) -> Card:
-    total, money, question = page.total, page.money, "How sure"
+    total, money, question = page.total, rounded, "How sure"
     if total.get("p05") is None:
-        meaning = f"{page.model} gives a single figure. Add a model such as mack for a range." if total else ""
+        meaning = f"{page.model_name} gives a single figure. Add a model such as mack for a range." if total else ""
         return Card(question, "No range", meaning)
     facts = {"Standard deviation": money(total["std"]), "Worst 1 in 200": money(total["p995"])}
-    for margin in page.booked("risk_adjustment", method="confidence_level"):
-        facts[f"Risk adjustment at {level(page.view.results.config.risk.confidence_level)}"] = money(
-            margin["risk_adjustment"]
-        )
+    for year in page.booked("one_year", origin=ALL):
+        facts["Loss in one year, 1 in 200"] = money(year["loss_995"])
+    risk = page.view.results.config.risk
+    how = f"at {level(risk.confidence_level)}" if risk.method == "confidence_level" else "by capital"
+    for margin in page.booked("risk_adjustment", method=risk.method):
+        facts[f"Risk adjustment {how}"] = money(margin["risk_adjustment"])
     low, high = (share_of(total[name] - total["mean"], total["mean"]) for name in ("p05", "p95"))
     between = f"between {money(total['p05'])} and {money(total['p95'])}"
     if low is None or high is None:
@@ -137,17 +135,29 @@ def _how_sure(page: Page) -> Card:
 
 
 def _what_changed(page: Page) -> Card:
-    if steps := page.rows("movement"):
+    if steps := page.view.steps(page.line):
         opening, *moves, closing = steps
-        facts = {STEPS[step["step"]]: page.change(step["amount"]) for step in moves}
-        meaning = f"From {page.money(opening['amount'])} at {long_date(opening['since'])}."
-        return Card("What changed", page.change(closing["amount"] - opening["amount"]), meaning, facts)
+        facts = {
+            STEPS.get(step["step"], step["step"]): rounded(step["amount"], "+") for step in moves if step["amount"]
+        }
+        meaning = f"From {rounded(opening['amount'])} at {long_date(opening['since'])}"
+        if run := page.view.row("opening"):
+            meaning += f", in the run {run['run']} ({run['kind']})"
+        return Card("What changed", rounded(closing["amount"] - opening["amount"], "+"), f"{meaning}.", facts)
     if scored := page.booked("backtest", period_end=ALL, as_of=page.view.results.as_of):
-        row = scored[0]
-        facts = {"Predicted": page.money(row["predicted"]), "Actually paid": page.money(row["actual"])}
-        if row["percentile"] is not None:
-            facts["Percentile of the outcome"] = percent(row["percentile"])
-        miss = share_of(row["predicted"] - row["actual"], row["actual"])
-        answer = "Nothing paid" if miss is None else f"{percent(abs(miss))} too {'high' if miss > 0 else 'low'}"
-        return Card("What changed", answer, "This forecast, against what was paid after the valuation date.", facts)
+        return _backtest(page, scored[0])
     return Card("What changed", "Not compared", "This run was given no earlier one to compare with.")
+
+
+def _backtest(page: Page, scored: Record) -> Card:
+    """The error is that of the payments due so far, which may be a small part of the reserve."""
+    facts = {"Predicted for them": rounded(scored["predicted"]), "Actually paid": rounded(scored["actual"])}
+    if scored["percentile"] is not None:
+        facts["Percentile of the outcome"] = percent(scored["percentile"])
+    miss = share_of(scored["predicted"] - scored["actual"], scored["actual"])
+    answer = "Nothing paid" if miss is None else f"{percent(abs(miss))} too {'high' if miss > 0 else 'low'}"
+    meaning = "On the payments that can be checked so far"
+    if (tested := share_of(scored["predicted"], page.total["mean"])) is not None:
+        meaning += f", which are {tested:.0%} of the reserve"
+        facts["Not yet tested"] = rounded(page.total["mean"] - scored["predicted"])
+    return Card("Backtest", answer, f"{meaning}.", facts)

@@ -13,11 +13,13 @@ Spec = dict[str, Any]
 # Okabe and Ito's palette, which readers with each common colour blindness can tell apart.
 BLUE, ORANGE, SKY, GREEN, RED, PINK = "#0072B2", "#E69F00", "#56B4E9", "#009E73", "#D55E00", "#CC79A7"
 INK, GREY, PALE = "#1C2733", "#5A6673", "#BCDCF0"
-WIDTH, WIDE, HEIGHT = 550, 1140, 270
+HALF, WIDE, HEIGHT = 550, 1140, 270
 MOST_LABELS = 13
 STYLE: Spec = {
-    "font": "Liberation Sans, Arial, Helvetica, sans-serif",
+    "font": "Liberation Sans, Arial, Helvetica, Narrowed DejaVu, sans-serif",
     "aria": False,
+    # The reader's font may be wider than the one that the chart was laid out in, so text is given room.
+    "padding": {"left": 14, "right": 12, "top": 5, "bottom": 5},
     "view": {"stroke": None},
     "axis": {
         "labelColor": GREY,
@@ -25,12 +27,22 @@ STYLE: Spec = {
         "titleColor": INK,
         "titleFontSize": 12,
         "titleFontWeight": "normal",
-        "titlePadding": 8,
+        "titlePadding": 12,
+        "labelLimit": 0,
+        "labelSeparation": 8,
         "gridColor": "#E8ECF0",
         "domainColor": "#AAB3BC",
         "tickColor": "#AAB3BC",
     },
-    "legend": {"orient": "top", "labelFontSize": 11, "titleFontWeight": "normal", "labelColor": INK, "offset": 8},
+    "legend": {
+        "orient": "top",
+        "labelFontSize": 11,
+        "titleFontWeight": "normal",
+        "labelColor": INK,
+        "labelLimit": 0,
+        "offset": 8,
+        "columnPadding": 28,
+    },
     "title": {"anchor": "start", "color": INK, "subtitleColor": RED},
 }
 
@@ -67,21 +79,24 @@ def category(field: str, title: str | None, values: Sequence[object], slanted: b
     """An axis of `values` in their order, with no more labels than can be read."""
     values = list(dict.fromkeys(values))
     labels = values[:: -(-len(values) // MOST_LABELS)] if title else values
-    crowded = slanted and sum(len(str(label)) + 2 for label in labels) > 80
+    crowded = slanted and sum(len(str(label)) + 2 for label in labels) > 66
     axis = {"values": labels, "labelAngle": -35 if crowded else 0, "grid": False}
     return {"field": field, "type": "nominal", "title": title, "scale": {"domain": values}, "axis": axis}
 
 
 def keyed(field: str, looks: dict[str, str]) -> Spec:
     """A colour or a shape for each value, with its legend."""
-    return {"field": field, "type": "nominal", "title": None, "scale": {"domain": [*looks], "range": [*looks.values()]}}
+    scale = {"domain": [*looks], "range": [*looks.values()]}
+    fits_one_row = sum(len(label) + 7 for label in looks) <= 76
+    legend = {} if fits_one_row else {"legend": {"columns": 2}}
+    return {"field": field, "type": "nominal", "title": None, "scale": scale, **legend}
 
 
 def layer(mark: Spec, rows: Sequence[dict[str, Any]], **encoding: Spec) -> Spec:
     return {"data": {"values": list(rows)}, "mark": mark, "encoding": encoding}
 
 
-def layered(*layers: Spec, width: int = WIDTH, height: int = HEIGHT) -> Spec:
+def layered(*layers: Spec, width: int = HALF, height: int = HEIGHT) -> Spec:
     return {
         "layer": [each for each in layers if each["data"]["values"]],
         "width": width,

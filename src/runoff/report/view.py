@@ -8,7 +8,8 @@ from typing import Any
 import polars as pl
 
 from runoff.models.registry import MODELS
-from runoff.results.results import Results
+from runoff.report.glossary import ON_EITHER_BASIS
+from runoff.results.results import RunTables
 from runoff.simulation.total import ALL
 
 Record = dict[str, Any]
@@ -18,8 +19,9 @@ Record = dict[str, Any]
 class View:
     """A table that the run does not have reads as one with no rows."""
 
-    results: Results
+    results: RunTables
     _by_line: dict[str, Mapping[tuple[Any, ...], pl.DataFrame]] = field(default_factory=dict)
+    _records: dict[tuple[str, str | None], list[Record]] = field(default_factory=dict)
 
     def frame(self, table: str, line: str | None = None, **equal: object) -> pl.DataFrame:
         found = self.results.get(table, pl.DataFrame())
@@ -32,7 +34,13 @@ class View:
         return found.filter(**equal) if equal and len(found) else found
 
     def rows(self, table: str, line: str | None = None, **equal: object) -> list[Record]:
-        return self.frame(table, line, **equal).to_dicts()
+        """The rows are shared between callers, which must not change them."""
+        if (table, line) not in self._records:
+            self._records[table, line] = self.frame(table, line).to_dicts()
+        found = self._records[table, line]
+        for column, value in equal.items():
+            found = [row for row in found if value is not None and row.get(column) == value]
+        return list(found)
 
     def row(self, table: str, line: str | None = None, **equal: object) -> Record:
         return next(iter(self.rows(table, line, **equal)), {})
@@ -46,6 +54,23 @@ class View:
     def whole(self) -> str:
         """The line that stands for the whole book."""
         return self.lines[0] if len(self.lines) == 1 else ALL
+
+    @cached_property
+    def largest_lines(self) -> list[str]:
+        """From the largest reserve down."""
+        return sorted(self.lines, key=lambda line: -abs(self.booked(line).get("mean", 0)))
+
+    @cached_property
+    def detailed_lines(self) -> list[str]:
+        """The largest, in the order of their names."""
+        return sorted(self.largest_lines[: self.results.config.report.detailed_lines])
+
+    def label(self, model: str, line: str) -> str:
+        """A model's name, with the triangle that it develops where the name does not say."""
+        if model not in ON_EITHER_BASIS:
+            return model
+        bases = self._bases.values() if line == ALL else [self._bases[line]]
+        return f"{model} ({' or '.join(sorted(set(bases), reverse=True))})"
 
     def in_order(self, rows: list[Record]) -> list[Record]:
         """By model: `selected`, then as they were asked for."""
@@ -90,13 +115,22 @@ class View:
 
     def paid_by_origin(self, line: str) -> dict[str, float]:
         """Paid to date by origin, and under `all` in total."""
-        cells = self.frame("triangles", None if line == ALL else line, measure="paid")
-        paid: dict[str, float] = {}
-        if len(cells):
-            latest = cells.drop_nulls("cumulative").unique(["line", "origin"], keep="last", maintain_order=True)
-            for origin, amount in latest.select("origin", "cumulative").iter_rows():
-                paid[origin] = paid.get(origin, 0.0) + amount
+        paid = self._paid.get(line, {})
         return paid | {ALL: sum(paid.values())}
+
+    def ultimates(self, line: str, model: str | None) -> list[Record]:
+        """By origin, with the total last. Runs stored before ultimates.csv existed give paid and the reserve alone."""
+        if "ultimates" in self.results:
+            return self.rows("ultimates", line, model=model)
+        paid_to_date, rows = self.paid_by_origin(line), []
+        for row in self.rows("reserves", line, model=model, component=ALL):
+            paid = paid_to_date.get(row["origin"], 0.0)
+            rows.append({"origin": row["origin"], "paid": paid, "reserve": row["mean"], "ultimate": paid + row["mean"]})
+        return rows
+
+    def steps(self, line: str) -> list[Record]:
+        """The movement since the previous run. Only stored runs have anything under simulation noise."""
+        return [row for row in self.rows("movement", line) if row["step"] != "simulation_noise" or row["amount"]]
 
     def largest_open_claims(self, line: str, count: int) -> list[Record]:
         """By the larger of the model's reserve and the case reserve, so that either kind of gap shows."""
@@ -117,9 +151,23 @@ class View:
         return "", []
 
     @cached_property
+    def _paid(self) -> dict[str, dict[str, float]]:
+        paid: dict[str, dict[str, float]] = {ALL: {}}
+        if len(cells := self.frame("triangles", measure="paid")):
+            latest = cells.drop_nulls("cumulative").unique(["line", "origin"], keep="last", maintain_order=True)
+            for line, origin, amount in latest.select("line", "origin", "cumulative").iter_rows():
+                paid.setdefault(line, {})[origin] = amount
+                paid[ALL][origin] = paid[ALL].get(origin, 0.0) + amount
+        return paid
+
+    @cached_property
+    def _bases(self) -> dict[str, str]:
+        return {line: self.results.config.triangle.for_line(line).basis for line in self.lines}
+
+    @cached_property
     def _totals(self) -> dict[str, list[Record]]:
         best: dict[tuple[str, str], Record] = {}
-        for row in self.rows("reserves", origin=ALL):
+        for row in self.frame("reserves", origin=ALL).to_dicts():
             if row["component"] == ALL or (row["line"], row["model"]) not in best:
                 best[row["line"], row["model"]] = row
         by_line: dict[str, list[Record]] = {}
