@@ -7,8 +7,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from runoff import stages
-from runoff.booking.valuation import Valuation
+from runoff import pipeline
 from runoff.chainladder_package import from_chainladder, is_chainladder
 from runoff.config import Config
 from runoff.config.load import load_config
@@ -79,8 +78,7 @@ def reserve_triangles(triangles: ReadyMade, as_of: int | str | date | None, conf
     config = config.model_copy(update=calendar)
     lines = [_line_data(triangles, line, month) for line in triangles.lines_at(month)]
     with threadpool_limits(1, user_api="blas"):
-        outcomes = [stages.forecast(data, model, config) for data in lines for model in model_names(config.models)]
-        valuation = Valuation.of(lines, outcomes, config)
+        valuation = pipeline.value(lines, config)
         tables = tabulate(valuation, config)
         if realised := held_out(triangles, lines, config.horizon):
             tables |= over_dates([score(valuation, realised)])
