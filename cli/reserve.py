@@ -31,6 +31,7 @@ def reserve(
 ) -> None:
     """Reserve claims at a month end."""
     from runoff.cli.running import checked, print_run, reporting_to_prefect, text
+    from runoff.config.load import load_config
     from runoff.dates import valuation_date
     from runoff.errors import InputError
     from runoff.runs.destination import check_destination
@@ -53,7 +54,7 @@ def reserve(
     if previous is not None and previous.resolve() == out.resolve():
         raise InputError("The results cannot replace the previous run that they start from. Choose another --out.")
     check_destination(out, overwrite)
-    with reporting_to_prefect():
+    with reporting_to_prefect(load_config(config, **settings).models):
         from runoff.flows import reserving
 
         reserving.reserve(str(day), str(out), text(config), settings, text(previous), overwrite, dask)
@@ -83,6 +84,7 @@ def backtest(
 ) -> None:
     """Reserve at past dates and score what was paid later."""
     from runoff.cli.running import checked, print_run, reporting_to_prefect, text
+    from runoff.config.load import load_config
     from runoff.dates import valuation_dates
     from runoff.runs.destination import check_destination
 
@@ -103,7 +105,7 @@ def backtest(
         allow_stale=allow_stale,
     )
     check_destination(out, overwrite)
-    with reporting_to_prefect():
+    with reporting_to_prefect(load_config(config, **settings).models):
         from runoff.flows import reserving
 
         reserving.backtest(days, str(out), text(config), settings, overwrite, dask)

@@ -1,7 +1,7 @@
 """Running a flow from the command line."""
 
 import gc
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from runoff.config.load import load_config
 from runoff.errors import RunFailed
 from runoff.flows.server import prefect_server
-from runoff.models.registry import model_names
+from runoff.models.registry import fitter, model_names
 from runoff.reading.sources.files import find_files
 from runoff.startup import collector_paused
 from runoff.tasks.failure import Stopped
@@ -25,7 +25,8 @@ def checked(config: Path | None, **flags: Any) -> dict[str, Any]:
 
 
 @contextmanager
-def reporting_to_prefect() -> Iterator[None]:
+def reporting_to_prefect(models: Sequence[str] = ()) -> Iterator[None]:
+    """`models` are those that the flow will fit, if that is known."""
     with prefect_server() as wait_for_server:
         with collector_paused():  # these load while the server starts
             import httpx
@@ -33,6 +34,7 @@ def reporting_to_prefect() -> Iterator[None]:
             import runoff.flows.monthly  # noqa: F401
             from runoff.cli.printing import showing_progress
 
+            _load_ahead(models)
             gc.freeze()
         with showing_progress():
             wait_for_server()
@@ -45,6 +47,18 @@ def reporting_to_prefect() -> Iterator[None]:
                     f"The Prefect server failed during the run ({type(error).__name__}). Check that it is up and that "
                     "its disk is not full. Run again, and the run resumes from its finished stages."
                 ) from error
+
+
+def _load_ahead(models: Sequence[str]) -> None:
+    """What the later stages would stop to load."""
+    import runoff.report.html
+    import runoff.report.workbook  # noqa: F401
+    from runoff.models.selected import CLAIM_MODEL
+    from runoff.report.vega import to_svg
+
+    for name in model_names(models):
+        fitter(CLAIM_MODEL if name == "selected" else name)
+    to_svg({"data": {"values": []}, "mark": "point"})  # starts the engine that draws the charts
 
 
 def print_run(out: Path) -> None:

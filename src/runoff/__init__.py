@@ -11,7 +11,7 @@ from runoff.runs.numba_cache import place_numba_cache
 from runoff.startup import collector_paused
 
 if TYPE_CHECKING:
-    from runoff.api import backtest, example_claims, load_claims, open_run, reserve
+    from runoff.api import backtest, book, example_claims, load_claims, open_run, reserve
     from runoff.chainladder_package import from_chainladder, to_chainladder
     from runoff.config import Config
     from runoff.errors import InputError
@@ -29,6 +29,7 @@ __all__ = [
     "InputError",
     "Results",
     "backtest",
+    "book",
     "example_claims",
     "from_chainladder",
     "load_claims",

@@ -17,7 +17,7 @@ from runoff.models.registry import model_names
 from runoff.notebook.claims import Claims, Grain
 from runoff.notebook.results import Results
 from runoff.reading.sources.frames import is_frame
-from runoff.runs import stored
+from runoff.runs import chain, stored
 from runoff.runs.stored import Previous, read_previous, record_of
 from runoff.runs.threads import one_blas_thread
 
@@ -211,6 +211,27 @@ def open_run(folder: str | PathLike[str], only: Collection[str] | None = None) -
     datetime.date(2014, 12, 31)
     """
     return Results.of(stored.open_run(fspath(folder), only))
+
+
+def book(folder: str | PathLike[str], by: str | None = None, reason: str | None = None) -> None:
+    """Records that a saved run is the one that was booked for its date, as ``runoff book`` does.
+
+    Parameters
+    ----------
+    folder : path
+        Written by a command or by `Results.save`. It can no longer be overwritten.
+    by : str, optional
+        Who books it. By default, the user's login.
+    reason : str, optional
+        Such as the meeting that agreed it.
+
+    Examples
+    --------
+    >>> import runoff
+    >>> runoff.reserve(runoff.example_claims(), "2014-12-31", models="chain-ladder").save("runs/2014-12-31")
+    >>> runoff.book("runs/2014-12-31", by="Chief actuary")
+    """
+    chain.book(fspath(folder), by, reason)
 
 
 def example_claims(n_claims: int = 2_000) -> pl.DataFrame:

@@ -23,6 +23,7 @@ from runoff.scoring.outcome import realised, scored_periods
 from runoff.scoring.ranking import over_dates
 from runoff.simulation.forecast import Forecast, Skipped
 from runoff.simulation.run import Job, Progress, simulate
+from runoff.startup import collector_paused
 from runoff.triangles.aggregate import aggregate, loss_run_warnings
 from runoff.triangles.exposure import by_origin
 
@@ -66,8 +67,10 @@ def build_triangles(book: Book, books: Sequence[Book], exposure: pl.DataFrame | 
 
 def fit_model(data: LineData, model: str, config: Config) -> Fit | Margins | Skipped:
     """The whole fit or, for a copula model, its margins."""
+    with collector_paused():  # the first use of a model imports its libraries
+        fit = fitter(model)
     try:
-        return fitter(model)(data, config)
+        return fit(data, config)
     except Unsuitable as reason:
         return Skipped(data.line, model, str(reason))
 
