@@ -16,6 +16,7 @@ from runoff.models.unused_settings import unused_settings
 from runoff.quality.judge import enforce, judge, quality_warnings
 from runoff.results.results import RunTables
 from runoff.results.tables import tabulate
+from runoff.results.ultimates import ultimate_history
 from runoff.runs.movement import with_movement
 from runoff.runs.stored import Previous, with_opening
 from runoff.scoring.diagonals import score
@@ -94,7 +95,8 @@ def score_valuation(ledger: Ledger, valuation: Valuation, config: Config, books:
     """The backtest tables of one date. `books` are needed where the models were given no claims."""
     books = books or [data.require_book() for data in valuation.lines]
     n_periods = scored_periods(ledger, valuation.lines[0].grid, config.horizon)
-    return score(valuation, [realised(ledger, book, n_periods) for book in books])
+    scores = score(valuation, [realised(ledger, book, n_periods) for book in books])
+    return scores | {"ultimate_history": ultimate_history(valuation)}
 
 
 def assemble(

@@ -3,6 +3,8 @@
 import re
 import runpy
 import shlex
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -88,3 +90,21 @@ def test_the_links_lead_somewhere(page):
 
 def test_the_page_of_settings_is_current():
     assert runpy.run_path(str(ROOT / "docs/write_configuration.py"))["page"]() == PAGES["docs/configuration.md"]
+
+
+def test_the_built_manual_searches_and_shows_equations_with_no_other_host(page, tmp_path):
+    sphinx = [sys.executable, "-m", "sphinx", "--quiet", "--fail-on-warning", ROOT / "docs", tmp_path]
+    built = subprocess.run(sphinx, capture_output=True, text=True)
+    assert built.returncode == 0, built.stderr
+    html = "".join(path.read_text(encoding="utf-8") for path in tmp_path.rglob("*.html"))
+    assert not re.findall(r'<(?:script|link|img|iframe)[^>]* (?:src|href)="(?:https?:)?//[^"]*', html)
+    assert not re.findall(r"<m[io]>\\[a-zA-Z]+", html), "a command of LaTeX that MathML was not made of"
+
+    asked = []
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto(f"{(tmp_path / 'search.html').as_uri()}?q=load_claims")
+    page.locator("#search-results a", has_text="runoff.load_claims").click()
+    assert "Reads and validates claims once" in page.inner_text("article")
+    page.goto((tmp_path / "methods/triangles.html").as_uri())
+    assert page.locator("math").first.is_visible()
+    assert [url for url in asked if not url.startswith(("file:", "data:"))] == []
