@@ -153,6 +153,15 @@ def test_an_infinite_close_date_and_a_spare_interval_are_harmless(claims, on_dat
     assert (len(rows), rows["close_date"].count()) == (len(claims), 0)
 
 
+def test_a_locked_table_is_unavailable(postgres, on_postgres):
+    settings = on_postgres("table claims")
+    settings["database"]["lock_timeout_seconds"] = 0.1
+    with psycopg.connect(postgres, password=PASSWORD) as holder:
+        holder.execute("lock table claims in access exclusive mode")
+        with pytest.raises(SourceUnavailable, match="locked"):
+            read(None, input=settings)
+
+
 def test_no_rows_is_a_message(on_database):
     assert "no rows" in refusal(None, input=on_database("select * from claims where false"))
 

@@ -77,6 +77,10 @@ class DatabaseSettings(Section):
     """The SELECT that gives the claims, or a list of two for a claim table and a payment table."""
     exposure_query: str | None = None
     """The SELECT that gives the exposure, where no exposure file is named."""
+    lock_timeout_seconds: float = Field(default=60, gt=0, le=86_400)
+    """How long to wait for a locked table in PostgreSQL. A scheduled run then tries again later."""
+    query_timeout_seconds: float = Field(default=3600, gt=0, le=86_400)
+    """How long a query on PostgreSQL may take."""
 
     @field_validator("postgres")
     @classmethod

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from runoff.config import Config
@@ -14,6 +13,7 @@ from runoff.reading.sources.database import read_queries
 from runoff.reading.sources.files import find_files
 from runoff.reading.sources.frames import is_frame, read_frame
 from runoff.reading.table import Table, read_file, read_table, table_of
+from runoff.storage import located
 
 
 def claim_tables(claims: Any, config: Config) -> list[Table]:
@@ -49,7 +49,7 @@ def _from_files_and_frames(given: list[Any], config: Config) -> Iterator[Table]:
     files = find_files(paths)
     # The exposure file may lie in the folder of the loss runs.
     if config.exposure and not any(str(path) == config.exposure for path in paths):
-        others = [file for file in files if file.resolve() != Path(config.exposure).expanduser().resolve()]
+        others = [file for file in files if file.resolve() != located(config.exposure).expanduser().resolve()]
         files = others or files
     for file in files:
         yield from read_file(file, config.input, claims_recogniser(config), short_rows=False)

@@ -19,6 +19,7 @@ from runoff.reading.numbers import parse_numbers
 from runoff.reading.problems import BadData, listed
 from runoff.reading.sources.files import find_files
 from runoff.reading.table import Table
+from runoff.storage import Location, is_address
 
 Source = tuple[Table, Columns]
 
@@ -28,7 +29,7 @@ class Starter:
     text: str
     questions: list[str]
     """What the data could not settle. Each is marked TO SETTLE in the text."""
-    files: list[Path]
+    files: list[Location]
 
 
 def starter(claims: Sequence[str], folder: Path, config: Config) -> Starter:
@@ -151,6 +152,8 @@ def _format(
 
 
 def _relative(given: str, folder: Path) -> str:
+    if is_address(given):
+        return given
     path = Path(given).expanduser().absolute()
     if path.is_relative_to(folder):
         return path.relative_to(folder).as_posix()

@@ -163,6 +163,8 @@ def _candidates(text: str) -> tuple[str, dict[str, tuple[str, str, str]]]:
         return BY_MONTH, {ANY_ORDER: (found[1], found[2] or found[3], "1")}
     if found := re.fullmatch(r"(\d\d?[-/.]|[a-z]+[-/. ]*)(\d{4})", text):
         return BY_MONTH, {ANY_ORDER: (found[2], found[1].rstrip("-/. "), "1")}
+    if found := re.fullmatch(r"([a-z]+)[-/. ']*(\d\d)", text):
+        return BY_MONTH, {ANY_ORDER: (found[2], found[1], "1")}
     if re.fullmatch(r"[1-9]\d{4}|2958465", text):
         day = EXCEL_DAY_ZERO + timedelta(int(text))
         return "Excel serial numbers", {ANY_ORDER: (str(day.year), str(day.month), str(day.day))}

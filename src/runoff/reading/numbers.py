@@ -136,6 +136,8 @@ def _forms(written: pl.DataFrame, dash_is_zero: bool) -> pl.DataFrame:
 def _affixes(before: str, after: str) -> tuple[str | None, str | None]:
     """The sign and the currency that stand around the digits. No sign if they make no sense."""
     around = f"{before}0{after}".replace("–", "-")
+    # A ledger marks a credit where others write a minus.
+    around = re.sub(r"(?i)(?<![a-z])([cd])r\.?(?![a-z])", lambda mark: "-" if mark[1] in "Cc" else "+", around)
     shape = re.sub(r"[^-+()0]", "", around)
     currency = re.sub(r"[-+()0]", " ", around).strip()
     signs = {"0": "", "+0": "", "0+": "", "-0": "-", "0-": "-", "(0)": "-"}

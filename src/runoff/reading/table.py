@@ -6,7 +6,6 @@ import re
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -21,6 +20,7 @@ from runoff.reading.sources.files import find_files, gunzip, read_bytes
 from runoff.reading.sources.frames import PARQUET, content_hash, is_frame, read_frame, read_parquet
 from runoff.reading.sources.raw import Raw, Recognise, check_shape
 from runoff.reading.sources.workbook import OLD_EXCEL, ZIP, read_workbook
+from runoff.storage import Location
 
 TOTAL = re.compile(r"(?i)\W*(\w+ )?(totals?|sum|summe|gesamt|gesamtsumme|totaal|totale|totaux|somme|suma)\b(?!.?\d+$)")
 DATE_LIKE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}(?![\d,.])")
@@ -95,7 +95,12 @@ def read_table(
 
 
 def read_file(
-    path: Path, settings: FileSettings, recognise: Recognise, *, sheet_setting: str = "sheet", short_rows: bool = True
+    path: Location,
+    settings: FileSettings,
+    recognise: Recognise,
+    *,
+    sheet_setting: str = "sheet",
+    short_rows: bool = True,
 ) -> list[Table]:
     """One table, or one for each sheet that the settings name. The content tells the format, not the file's name."""
     name, data = str(path).encode(errors="replace").decode(), read_bytes(path)

@@ -1,6 +1,7 @@
 """Queries on a DuckDB file or PostgreSQL. Both are opened read-only."""
 
 import io
+import math
 import os
 import re
 from dataclasses import replace
@@ -101,6 +102,9 @@ def _from_postgres(database: Database, queries: dict[str, str]) -> list[Raw]:
             connection.isolation_level = psycopg.IsolationLevel.REPEATABLE_READ
             cursor = connection.cursor()
             cursor.execute("set local datestyle = 'ISO'; set local timezone = 'UTC'; set local extra_float_digits = 1")
+            limits = {"lock": database.lock_timeout_seconds, "statement": database.query_timeout_seconds}
+            for limit, seconds in limits.items():
+                cursor.execute("select set_config(%s, %s, true)", [f"{limit}_timeout", str(math.ceil(1000 * seconds))])
             raws = []
             for label, query in queries.items():
                 name = f"{label} on {where}"
@@ -115,6 +119,12 @@ def _from_postgres(database: Database, queries: dict[str, str]) -> list[Raw]:
                             raise InputError(f"{name} gives more than the limit of {MAX_FILE_BYTES >> 30} GiB.")
                 raws.append(_copied(name, columns, text.getvalue()))
             return raws
+    except psycopg.errors.LockNotAvailable:
+        waited = f"{database.lock_timeout_seconds:g} seconds"
+        raise SourceUnavailable(f"{name} found a table locked for over {waited}.") from None
+    except psycopg.errors.QueryCanceled:
+        limit = f"query_timeout_seconds ({database.query_timeout_seconds:g})"
+        raise SourceUnavailable(f"{name} was cancelled, or took over {limit}.") from None
     except psycopg.OperationalError as error:
         # Waiting does not mend a wrong password or the name of a database.
         if re.search("authentication failed|no password supplied|does not exist|pg_hba", str(error)):

@@ -10,13 +10,14 @@ from pathlib import Path
 
 from runoff.errors import InputError, SourceUnavailable
 from runoff.limits import FREELY_PACKED_BYTES, MAX_FILE_BYTES, MAX_PACKING_RATIO
+from runoff.storage import Location, Remote, located
 
 TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".psv", ".txt", ".gz", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls"}
 
 
-def find_files(given: Iterable[str | os.PathLike[str]]) -> list[Path]:
+def find_files(given: Iterable[str | os.PathLike[str]]) -> list[Location]:
     """The files behind paths, folders and globs: in the order given, then by name, each once."""
-    found: dict[Path, Path] = {}
+    found: dict[Location, Location] = {}
     for each in given:
         try:
             for path in _expand(os.fspath(each)):
@@ -26,41 +27,43 @@ def find_files(given: Iterable[str | os.PathLike[str]]) -> list[Path]:
     return list(found.values())
 
 
-def _expand(given: str) -> list[Path]:
+def _expand(given: str) -> list[Location]:
     if not given.strip() or "\0" in given:
         raise InputError(f"{given!r} is not the name of a file.")
-    if "://" in given:
-        # Not echoed, since an address may hold a password.
-        raise InputError("An address cannot be read as a file. For PostgreSQL, use [input.database] in --config.")
-    path = Path(given).expanduser()
+    path = located(given).expanduser()
     if path.is_dir():
-        if files := [file for file in sorted(path.iterdir()) if _is_data(file) and _has_table_suffix(file)]:
+        inside: list[Location] = sorted(path.iterdir(), key=lambda file: file.name)
+        if files := [file for file in inside if _has_table_suffix(file) and _is_data(file)]:
             return files
         raise SourceUnavailable(f"The folder {given} holds no CSV, Excel or Parquet file.")
     if path.exists():
         return [path]
     if not any(character in given for character in "*?["):
         raise SourceUnavailable(f"The file {given} does not exist.")
-    matches = sorted(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207 (the pattern may be absolute)
+    matches: Iterable[Location]
+    if isinstance(path, Remote):
+        matches = path.matches()
+    else:
+        matches = sorted(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207 (the pattern may be absolute)
     if files := [file for file in matches if _is_data(file)]:
         return files
     raise SourceUnavailable(f"No file matches {given}.")
 
 
-def _is_data(path: Path) -> bool:
+def _is_data(path: Location) -> bool:
     # Excel keeps a ~$ file beside each workbook that is open.
     return path.is_file() and not path.name.startswith((".", "~$"))
 
 
-def _has_table_suffix(path: Path) -> bool:
+def _has_table_suffix(path: Location) -> bool:
     return path.suffix.lower() in TABLE_SUFFIXES
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Location) -> bytes:
     try:
-        if path.is_char_device() or path.is_block_device():
+        if isinstance(path, Path) and (path.is_char_device() or path.is_block_device()):
             raise InputError(f"{path} is a device, not a file.")
-        if path.stat().st_size > MAX_FILE_BYTES:
+        if (path.stat().st_size if isinstance(path, Path) else path.size()) > MAX_FILE_BYTES:
             raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES >> 30} GiB. Split it.")
         return path.read_bytes()
     except FileNotFoundError:

@@ -3,7 +3,8 @@
 import io
 import re
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import fastexcel
 import polars as pl
@@ -11,8 +12,9 @@ import polars as pl
 from runoff.errors import InputError
 from runoff.limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES
 from runoff.reading.problems import listed
-from runoff.reading.sources.files import check_unpacked_size
+from runoff.reading.sources.files import check_unpacked_size, read_bytes
 from runoff.reading.sources.raw import HEADER_SEARCH_ROWS, Raw, Recognise, check_shape, locate_header
+from runoff.storage import Location
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 FILLED_CELL = re.compile(rb"""[<:]c\s[^<>]*?\br=["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]*(?<!/)>""")
@@ -21,12 +23,25 @@ HEADERS_OF_A_TABLE = 3
 
 def read_workbook(name: str, data: bytes, sheets: Sequence[str], recognise: Recognise, setting: str) -> list[Raw]:
     """The sheets that are named, or else the one that holds the table. `setting` is the key that names them."""
+    with _opened(name, data) as workbook:
+        chosen = _named(name, workbook, sheets, setting) or [_only_table(name, workbook, recognise, setting)]
+        return [_read_sheet(f"{name} [{sheet}]", workbook, sheet, recognise) for sheet in chosen]
+
+
+def visible_sheets(path: Location) -> list[str]:
+    """Those that hold anything. None if the file is no workbook."""
+    if not (data := read_bytes(path)).startswith((ZIP, OLD_EXCEL)):
+        return []
+    with _opened(str(path), data) as workbook:
+        return list(_tops(workbook))
+
+
+@contextmanager
+def _opened(name: str, data: bytes) -> Iterator[fastexcel.ExcelReader]:
     try:
         if data.startswith(ZIP):
             _check_size(name, data)
-        workbook = fastexcel.read_excel(data)
-        chosen = _named(name, workbook, sheets, setting) or [_only_table(name, workbook, recognise, setting)]
-        return [_read_sheet(f"{name} [{sheet}]", workbook, sheet, recognise) for sheet in chosen]
+        yield fastexcel.read_excel(data)
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A damaged workbook fails in many ways, and a Rust panic is no Exception.
@@ -69,14 +84,20 @@ def _named(name: str, workbook: fastexcel.ExcelReader, sheets: Sequence[str], se
     return list(dict.fromkeys(known[sheet.strip().casefold()] for sheet in sheets))
 
 
-def _only_table(name: str, workbook: fastexcel.ExcelReader, recognise: Recognise, setting: str) -> str:
-    if len(workbook.sheet_names) == 1:
-        return workbook.sheet_names[0]
-    scores = {}
+def _tops(workbook: fastexcel.ExcelReader) -> dict[str, pl.DataFrame]:
+    """The first rows of each visible sheet that has any."""
+    tops = {}
     for sheet in workbook.sheet_names:
         top = workbook.load_sheet(sheet, header_row=None, n_rows=HEADER_SEARCH_ROWS, dtypes="string")
         if top.width and top.visible == "visible":
-            scores[sheet] = locate_header(top.to_polars().fill_null("").rows(), recognise)[1][0]
+            tops[sheet] = top.to_polars().fill_null("")
+    return tops
+
+
+def _only_table(name: str, workbook: fastexcel.ExcelReader, recognise: Recognise, setting: str) -> str:
+    if len(workbook.sheet_names) == 1:
+        return workbook.sheet_names[0]
+    scores = {sheet: locate_header(top.rows(), recognise)[1][0] for sheet, top in _tops(workbook).items()}
     if not scores:
         raise InputError(f"{name} is empty.")
     enough = min(max(scores.values()), HEADERS_OF_A_TABLE)
@@ -96,11 +117,12 @@ def _read_sheet(name: str, workbook: fastexcel.ExcelReader, sheet: str, recognis
     batch, errors = loaded.to_arrow_with_errors()
     columns = pl.DataFrame(batch).get_columns()
     # A failed formula must not pass for a blank.
-    failed: dict[int, list[int]] = {}
+    failed: dict[tuple[int, str], list[int]] = {}
     for error in errors.errors if errors else ():
-        failed.setdefault(error.offset_position[1], []).append(error.offset_position[0])
-    for position, rows in failed.items():
-        columns[position] = columns[position].scatter(sorted(rows), "#ERROR")
+        row, position = error.offset_position
+        failed.setdefault((position, "#N/A" if "Error(NA)" in error.detail else "#ERROR"), []).append(row)
+    for (position, shown), rows in failed.items():
+        columns[position] = columns[position].scatter(sorted(rows), shown)
     # Only numbers and truth values can be read as truth values, which tells the number 1.234 from the text.
     truths = workbook.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="boolean").to_polars()
     stored = [
