@@ -28,8 +28,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
+from runoff.config.yield_curve import read_curve
 from runoff.errors import InputError
-from runoff.reading.yield_curve import read_curve
 
 CHOICES = {
     "dates": list(DATE_FORMS),

@@ -12,7 +12,23 @@ from runoff.reading.settings import DecimalMark as DecimalMark
 from runoff.reading.settings import Names as Names
 from runoff.reading.settings import each_of as each_of
 
-Layout = Literal["transactions", "snapshots"]
+Layout = Literal["transactions", "snapshots", "payments"]
+Meaning = Literal[
+    "paid",
+    "expense",
+    "recovery",
+    "reserve_change",
+    "paid_to_date",
+    "expense_to_date",
+    "recovery_to_date",
+    "incurred_to_date",
+    "case_reserve",
+    "claim_id",
+    "line",
+    "currency",
+    "ignored",
+]
+CODE_MEANINGS = ("payment", "expense", "recovery", "reserve_change", "reserve_balance", "reversed", "ignored", "kept")
 
 
 class ColumnSettings(Section):
@@ -55,11 +71,79 @@ class ColumnSettings(Section):
     currency: Names | None = None
     """The currency of the amounts."""
     origin: Names | None = None
-    """The accident period, in an exposure file."""
+    """The accident period, in an exposure file. In the claims, the policy year or inception date of each."""
     exposure: Names | None = None
     """The measure of exposure, in an exposure file."""
     premium: Names | None = None
     """The earned premium, in an exposure file."""
+
+
+class Use(Section):
+    """What a column means, or what its codes do. A message that stops a run gives these tables ready to paste."""
+
+    column: Names
+    """The header, or a list of headers that all have this meaning."""
+    file: str | None = None
+    """The file, sheet or query that this applies to, such as "reserves*.csv" or "query 3". By default all."""
+    means: Meaning | None = None
+    """Columns that mean one amount are added up. One that means claim_id or line is joined on to that column."""
+    line: str | None = Field(default=None, min_length=1)
+    """The line in which to reserve these amounts, to keep heads of payment such as medical apart."""
+    payment: Names = ()
+    """The codes of rows whose amount is a payment."""
+    expense: Names = ()
+    """The codes of rows whose amount is an expense."""
+    recovery: Names = ()
+    """The codes of rows whose amount is salvage or subrogation."""
+    reserve_change: Names = ()
+    """The codes of rows whose amount is a change in the case reserve."""
+    reserve_balance: Names = ()
+    """The codes of rows whose amount is the case reserve."""
+    reversed: Names = ()
+    """The codes of rows whose amounts take the opposite sign, such as a credit mark."""
+    ignored: Names = ()
+    """The codes of rows whose amounts count for nothing, such as a voided cheque's."""
+    kept: Names = ()
+    """The codes that change nothing. In any of these lists "" is a blank cell, and "*" is every code not listed."""
+    is_increment: Literal[True] | None = None
+    """Confirms that each row holds its own payment, where a claim's payments rise as running totals would."""
+    includes_paid: bool | None = None
+    """Whether the reserve, as the input gives it, includes what has been paid."""
+    includes_expenses: bool | None = None
+    """Whether incurred includes the expenses paid. By default it does not."""
+    net_of_recoveries: bool | None = None
+    """Whether incurred is net of recoveries. By default it is."""
+
+    @property
+    def codes(self) -> dict[str, tuple[str, ...]]:
+        """By meaning."""
+        return {meaning: listed for meaning in CODE_MEANINGS if (listed := each_of(getattr(self, meaning)))}
+
+    @field_validator(*CODE_MEANINGS, mode="before")
+    @classmethod
+    def _numbers_are_codes(cls, given: object) -> object:
+        codes = given if isinstance(given, list | tuple) else [given]
+        return tuple(str(code) if isinstance(code, int) else code for code in codes)
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        flags = (self.is_increment, self.includes_paid, self.includes_expenses, self.net_of_recoveries)
+        if not self.means and not self.codes and set(flags) == {None}:
+            raise ValueError("needs means, or lists of codes such as payment and recovery")
+        if self.codes and self.means not in (None, "claim_id", "line"):
+            raise ValueError(f"has codes, and so cannot also mean {self.means}")
+        if self.line and self.means in (None, "claim_id", "line", "currency", "ignored"):
+            raise ValueError("has a line, and so needs means to name an amount")
+        if self.line == "all":
+            raise ValueError("must not call a line all, which is the name of the total")
+        kinds = [code_key(code) for meaning, codes in self.codes.items() if meaning != "reversed" for code in codes]
+        if twice := [code for code in kinds if kinds.count(code) > 1]:
+            raise ValueError(f"has the code {twice[0]!r} twice")
+        return self
+
+
+def code_key(code: str) -> str:
+    return code.strip().casefold()
 
 
 class DatabaseSettings(Section):
@@ -74,7 +158,7 @@ class DatabaseSettings(Section):
     password_env: str = "PGPASSWORD"
     """The name of the environment variable that holds PostgreSQL's password."""
     query: Names
-    """The SELECT that gives the claims, or a list of two for a claim table and a payment table."""
+    """The SELECT that gives the claims, or a list for tables of claims, payments and reserves."""
     exposure_query: str | None = None
     """The SELECT that gives the exposure, where no exposure file is named."""
     lock_timeout_seconds: float = Field(default=60, gt=0, le=86_400)
@@ -122,7 +206,9 @@ class InputSettings(Section):
     decimal_mark: DecimalMark | None = None
     """How to read a number such as 1.234."""
     layout: Layout | None = None
-    """Which layout to read, where a file has the columns of both."""
+    """Which layout to read, where a file has the columns of both. `payments` have no claim number or report date."""
+    origin_basis: Literal["accident", "report", "policy"] | None = None
+    """The date that puts a claim in an origin. By default the accident's, unless the claims have an origin column."""
     open_statuses: tuple[str, ...] = ()
     """Further values of the status column that mean open."""
     closed_statuses: tuple[str, ...] = ()
@@ -130,6 +216,7 @@ class InputSettings(Section):
     set_aside_up_to: float = Field(default=0.0, ge=0, lt=1)
     """The share of rows, such as 0.01, that may be set aside as bad. At 0 one bad row stops the run."""
     columns: ColumnSettings = ColumnSettings()
+    use: tuple[Use, ...] = ()
     database: DatabaseSettings | None = None
 
     @field_validator("encoding")
@@ -146,60 +233,3 @@ class InputSettings(Section):
         if both := {word.casefold() for word in self.open_statuses} & {w.casefold() for w in self.closed_statuses}:
             raise ValueError(f"has {min(both)!r} in both open_statuses and closed_statuses")
         return self
-
-
-class QualityCheck(Section):
-    action: Literal["warn", "stop", "off"] = "warn"
-    """What a failure does."""
-
-    @property
-    def limit(self) -> tuple[str, float]:
-        """The key and value of the check's one other setting."""
-        return next((key, value) for key, value in self if key != "action")
-
-
-class Freshness(QualityCheck):
-    max_days: int = Field(default=31, ge=0)
-    """Days allowed between a line's last activity and the valuation date."""
-
-
-class Gaps(QualityCheck):
-    max_gaps: int = Field(default=0, ge=0)
-    """Empty months among busy ones, and missing loss runs, that are allowed."""
-
-
-class Volume(QualityCheck):
-    max_factor: float = Field(default=2.0, gt=1)
-    """How many times above or below the usual the latest period's claims and payments may be."""
-
-
-class Mix(QualityCheck):
-    max_shift: float = Field(default=0.15, gt=0, le=1)
-    """How far a line's share of new claims, or its share of nil closures, may move in a year."""
-
-
-class Duplicates(QualityCheck):
-    max_share: float = Field(default=0.0, ge=0, le=1)
-    """The share of rows that may repeat another."""
-
-
-class Outliers(QualityCheck):
-    max_multiple: float = Field(default=50.0, gt=1)
-    """How many times the 99.9th percentile of payments the largest may be."""
-
-
-class Restated(QualityCheck):
-    max_share: float = Field(default=0.0, ge=0)
-    """The share of the previous run's amounts that may have changed since."""
-
-
-class QualitySettings(Section):
-    """The checks on whether the data is believable."""
-
-    freshness: Freshness = Freshness()
-    gaps: Gaps = Gaps()
-    volume: Volume = Volume()
-    mix: Mix = Mix()
-    duplicates: Duplicates = Duplicates()
-    outliers: Outliers = Outliers()
-    restated: Restated = Restated()

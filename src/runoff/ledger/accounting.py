@@ -1,12 +1,13 @@
 """Saying where every row went: the tables `sources` and `set_aside`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import polars as pl
 
+from runoff.ledger.amounts import parts_of, total_of
+from runoff.ledger.columns import FLOWS, Columns
 from runoff.ledger.exposure import Exposure
 from runoff.ledger.records import Records
-from runoff.reading.money import MONEY
 from runoff.reading.problems import by_row, counted, stop
 from runoff.reading.table import Table
 
@@ -16,7 +17,7 @@ SOURCES: dict[str, pl.DataType] = {
     "sha256": pl.String(),
     "rows": pl.Int64(),
     "rows_set_aside": pl.Int64(),
-    "paid": pl.Float64(),  # the sum of the column as it stands, also where that is paid to date
+    "paid": pl.Float64(),  # before recoveries; the sum over rows, also where each is paid to date
     "expense": pl.Float64(),
     "amounts_rounded": pl.Int64(),
     "read_as": pl.String(),
@@ -55,8 +56,8 @@ def _bad_rows(records: Records, problems: pl.DataFrame) -> pl.DataFrame:
         "row",
         "cause",
         "claim_id",
-        paid=pl.col(records.paid_column) if records.paid_column else pl.lit(None, MONEY),
-        expense=pl.col("expense") if "expense" in rows.columns else pl.lit(None, MONEY),
+        paid=total_of(rows, records.columns.paid_column or "paid"),
+        **{f"{flow}_in_row": total_of(rows, flow) for flow in FLOWS},
         in_claim_table=pl.lit(records.columns.kind == "claims"),
     )
 
@@ -65,25 +66,32 @@ def sources_table(
     tables: Sequence[Records], set_aside: pl.DataFrame, exposure: tuple[Table, Exposure] | None
 ) -> pl.DataFrame:
     rows = [
-        _source(each.table, each.columns.kind, each.how, {**each.columns.headers, **each.columns.covariates})
+        _source(each.table, each.columns.kind, each.how, _uses(each.columns))
         | {
             "rows_set_aside": (set_aside["source"] == each.table.name).sum(),
-            "amounts_rounded": sum(numbers.rounded for numbers in each.amounts.values()),
+            "amounts_rounded": sum(numbers.rounded for numbers in each.numbers.values()),
         }
         | {
-            measure: float(each.amounts[name].values.sum())
+            measure: float(each.rows.select(total_of(each.rows, name).sum()).item())
             for measure in ("paid", "expense")
             for name in (measure, f"{measure}_to_date")
-            if name in each.amounts
+            if parts_of(each.rows, name)
         }
         for each in tables
     ]
     if exposure:
-        rows.append(_source(exposure[0], "exposure", exposure[0].how, exposure[1].headers))
+        rows.append(_source(exposure[0], "exposure", exposure[0].how, list(exposure[1].headers.items())))
     return pl.DataFrame(rows, schema=SOURCES)
 
 
-def _source(table: Table, kind: str, how: Sequence[str], headers: Mapping[str, str]) -> dict[str, object]:
+def _uses(columns: Columns) -> list[tuple[str, str]]:
+    """Each thing that is read, and a header that it is read from."""
+    parts = [(name, header) for name, headers in columns.parts.items() for header in headers]
+    return [*parts, *(("codes", header) for header in columns.codes), *columns.covariates.items()]
+
+
+def _source(table: Table, kind: str, how: Sequence[str], uses: Sequence[tuple[str, str]]) -> dict[str, object]:
+    used = {header for _, header in uses}
     return {
         "name": table.name,
         "kind": kind,
@@ -92,6 +100,6 @@ def _source(table: Table, kind: str, how: Sequence[str], headers: Mapping[str, s
         "rows_set_aside": 0,
         "amounts_rounded": 0,
         "read_as": "; ".join(how),
-        "columns": ", ".join(name if name == header else f"{name} from {header!r}" for name, header in headers.items()),
-        "unused_columns": ", ".join(repr(header) for header in table.headers if header not in headers.values()) or None,
+        "columns": ", ".join(name if name == header else f"{name} from {header!r}" for name, header in uses),
+        "unused_columns": ", ".join(repr(header) for header in table.headers if header not in used) or None,
     }

@@ -7,7 +7,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from runoff.config.input import Layout
 from runoff.errors import InputError
+from runoff.ledger.amounts import total_of
 from runoff.ledger.covariates import held_as
 from runoff.ledger.ledger import LEDGER_COLUMNS, OPTIONAL_COLUMNS
 from runoff.ledger.status import FIRST_OF_CLAIM, carried_forward
@@ -18,11 +20,10 @@ from runoff.reading.problems import BadData
 
 DAYS_IN_KEY = 2**17
 """More than the days between the first and the last year that a date may have."""
-TO_DATE = dict.fromkeys(["paid_to_date", "expense_to_date", "incurred_to_date"], MONEY)
 
 
 def in_order(rows: pl.DataFrame) -> pl.DataFrame:
-    """With every column of either layout, numbered by claim, and sorted by claim, date and file order."""
+    """With every column of the ledger but its amounts, numbered by claim, and sorted by claim, date and file order."""
     if "valuation_date" in rows.columns:
         rows = rows.rename({"valuation_date": "date"})
     named = [name for name in ("line", "claim_id") if name in rows.columns]
@@ -43,7 +44,7 @@ def in_order(rows: pl.DataFrame) -> pl.DataFrame:
         with ThreadPoolExecutor(len(named)) as pool:
             texts = pool.map(lambda label: label[1].gather(label[0][order]), labels.values())
             rows, claim = rows.drop(named).rechunk()[pl.Series(order)].with_columns(texts), claim[order]
-    absent = {name: kind for name, kind in (LEDGER_COLUMNS | TO_DATE).items() if name not in rows.columns}
+    absent = {name: kind for name, kind in LEDGER_COLUMNS.items() if name not in rows.columns and kind != MONEY}
     rows = rows.with_columns(pl.lit({"line": "main"}.get(name), kind).alias(name) for name, kind in absent.items())
     return rows.with_columns(claim=pl.Series(claim).rle_id())
 
@@ -63,22 +64,25 @@ def _ranked(labels: pl.Series) -> tuple[NDArray[np.uint32], pl.Series]:
     return ranks[starts.cum_sum().to_numpy() - 1], distinct
 
 
-def impossible(rows: pl.DataFrame, snapshots: bool) -> pl.DataFrame:
+def impossible(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     """`source`, `row` and `cause` of each row whose dates cannot be. `rows` may lack some of them."""
     # A loss run may show a claim, and even close it, before its stated report date.
-    start = "accident_date" if snapshots else "report_date"
+    start = "report_date" if layout == "transactions" else "accident_date"
+    order = [("report_date", "accident_date")] * (layout != "payments") + [("date", start), ("close_date", start)]
+    order += [("report_date", "origin_date"), ("date", "origin_date")]
+    names = {"date": "valuation_date" if layout == "snapshots" else "date", "origin_date": "the policy's start"}
     found = [rows.clear().select("source", "row", cause=pl.lit(""))]
-    for later, earlier in [("report_date", "accident_date"), ("date", start), ("close_date", start)]:
+    for later, earlier in order:
         if later in rows.columns and earlier in rows.columns:
-            name = "valuation_date" if snapshots and later == "date" else later
-            cause = pl.format(f"{name} {{}} is before {earlier} {{}}", later, earlier)
-            found.append(rows.filter(pl.col(later) < pl.col(earlier)).select("source", "row", cause=cause))
+            text = f"{names.get(later, later)} {{}} is before {names.get(earlier, earlier)} {{}}"
+            wrong = rows.filter(pl.col(later) < pl.col(earlier))
+            found.append(wrong.select("source", "row", cause=pl.format(text, later, earlier)))
     return pl.concat(found)
 
 
 def forgotten_payments(rows: pl.DataFrame) -> pl.DataFrame:
     """The rows of loss runs that leave blank what an earlier run had paid. Reading zero would invent a refund."""
-    found = rows.filter(pl.col("paid_to_date").is_null() & (carried_forward("paid_to_date") != 0))
+    found = rows.filter(pl.col("paid_is_blank") & (carried_forward(total_of(rows, "paid_to_date")) != 0))
     return found.select("source", "row", cause=pl.lit("paid_to_date is blank, but an earlier loss run has payments"))
 
 
@@ -92,37 +96,21 @@ def check_span(rows: pl.DataFrame, names: Sequence[str]) -> None:
         raise BadData(f"{summary}: from {first!s} ({start}) to {latest.max()!s} ({end}).", summary + ".")
 
 
-def as_transactions(rows: pl.DataFrame, covariates: Sequence[str]) -> pl.DataFrame:
-    # A status on a row without a date says nothing of when it came about, and the close date does.
-    closure_is_dated = pl.col("date").is_null() & pl.col("close_date").is_not_null()
-    rows = rows.with_columns(
-        date=pl.coalesce("date", "report_date"),
-        paid=pl.col("paid").fill_null(0),
-        is_open=pl.when(~closure_is_dated).then("is_open"),
-    )
-    return _ledger_columns(rows, covariates)
-
-
-def as_increments(rows: pl.DataFrame, covariates: Sequence[str]) -> pl.DataFrame:
-    """Loss runs as the changes from one to the next."""
-    first_seen = pl.when(FIRST_OF_CLAIM).then("date").forward_fill()
-    early = pl.col("report_date") > first_seen
-    rows = rows.with_columns(pl.col("paid_to_date").fill_null(0), expense_so_far=carried_forward("expense_to_date"))
-    rows = rows.with_columns(
-        paid=_change(pl.col("paid_to_date")),
-        expense=pl.when(pl.col("expense_to_date").is_not_null()).then(_change(pl.col("expense_so_far").fill_null(0))),
-        case_reserve=pl.coalesce("case_reserve", pl.col("incurred_to_date") - pl.col("paid_to_date")),
-        report_date=pl.when(early).then(pl.max_horizontal(first_seen, "accident_date")).otherwise("report_date"),
-        later_report_date=pl.when(early).then("report_date"),
-    )
-    return _ledger_columns(rows, covariates)
-
-
-def _change(balance: pl.Expr) -> pl.Expr:
-    return pl.when(FIRST_OF_CLAIM).then(balance).otherwise(balance - balance.shift(1))
-
-
-def _ledger_columns(rows: pl.DataFrame, covariates: Sequence[str]) -> pl.DataFrame:
+def as_ledger_rows(rows: pl.DataFrame, snapshots: bool, covariates: Sequence[str]) -> pl.DataFrame:
+    """`rows` have the ledger's amounts already."""
+    if snapshots:
+        first_seen = pl.when(FIRST_OF_CLAIM).then("date").forward_fill()
+        early = pl.col("report_date") > first_seen
+        rows = rows.with_columns(
+            report_date=pl.when(early).then(pl.max_horizontal(first_seen, "accident_date")).otherwise("report_date"),
+            later_report_date=pl.when(early).then("report_date"),
+        )
+    elif rows["date"].has_nulls():
+        # A status on a row without a date says nothing of when it came about, and the close date does.
+        closure_is_dated = pl.col("date").is_null() & pl.col("close_date").is_not_null()
+        rows = rows.with_columns(
+            date=pl.coalesce("date", "report_date"), is_open=pl.when(~closure_is_dated).then("is_open")
+        )
     return rows.select(
         *(pl.col(name).cast(kind) for name, kind in LEDGER_COLUMNS.items()),
         *(name for name in OPTIONAL_COLUMNS if name in rows.columns),

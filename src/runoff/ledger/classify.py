@@ -79,9 +79,8 @@ def _known_rows(ledger: Ledger, line: str, as_of: date) -> pl.DataFrame:
     silent = pl.col("date") > as_of
     not_yet_known = ["expense", "case_reserve", "close_date", *_descriptive(ledger)]
     amounts = [name for name in ("paid", "recovered") if name in ledger.rows.columns]
-    first, stop = (ledger.rows["line"].search_sorted(line, side) for side in ("left", "right"))
     return (
-        ledger.rows[first:stop]
+        ledger.of_line(line)
         .filter(_is_known(ledger, as_of))
         .with_columns(
             *(pl.when(~silent).then(pl.col(name)).alias(name) for name in not_yet_known),

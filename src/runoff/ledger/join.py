@@ -1,5 +1,6 @@
 """Joining a table of claims to the table of their payments or loss runs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -58,6 +59,19 @@ def join_claims(claims: pl.DataFrame, amounts: pl.DataFrame, bad: pl.DataFrame, 
     if "is_open" in facts and "close_date" in facts:
         silent = silent.with_columns(close_date=pl.when(pl.col("is_open").ne_missing(True)).then("close_date"))
     return Joined(pl.concat([rows, silent], how="diagonal"), pl.concat([twice, orphans]), len(silent), warnings)
+
+
+def with_claim_dates(rows: pl.DataFrame, takers: Sequence[int]) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """With no claim table, the sources `takers` learn about each claim from its payments. Also gives the problems."""
+    takes = pl.col("source").is_in(takers)
+    facts = [name for name in ("accident_date", "report_date", "origin_date") if name in rows.columns]
+    key = [name for name in ("line", "claim_id") if name in rows.columns]
+    rows = rows.with_columns(
+        pl.when(takes).then(pl.col(name).drop_nulls().first().over(key)).otherwise(name).alias(name) for name in facts
+    )
+    orphans = rows.filter(takes & pl.col("report_date").is_null() & pl.col("claim_id").is_not_null())
+    complaint = "is in no table that gives its accident and report dates: add a claim table"
+    return rows, orphans.select(*PLACE, cause=_about_claim(complaint))
 
 
 def _about_claim(complaint: str) -> pl.Expr:

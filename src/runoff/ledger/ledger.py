@@ -47,6 +47,11 @@ class Ledger:
     def covariates(self) -> list[str]:
         return [name for name in self.rows.columns if name not in LEDGER_COLUMNS | OPTIONAL_COLUMNS]
 
+    def of_line(self, line: str) -> pl.DataFrame:
+        """Its rows, with no copy made."""
+        first, stop = (self.rows["line"].search_sorted(line, side) for side in ("left", "right"))
+        return self.rows[first:stop]
+
     @property
     def last_activity(self) -> date:
         latest: date = self.rows.select(pl.max_horizontal(pl.col("date", "close_date").max())).item()

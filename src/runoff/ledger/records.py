@@ -1,29 +1,32 @@
 """One table of a claims extract, with its columns named and parsed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from decimal import Decimal
 
 import polars as pl
 
 from runoff.config.input import DecimalMark, InputSettings
-from runoff.ledger.columns import Columns
+from runoff.ledger.amounts import NOTHING, Part, code_cells, parts_of, sorted_amounts
+from runoff.ledger.columns import FLOWS, Columns
 from runoff.reading.cells import DASHES, NULL_WORDS, UNKNOWN_WORDS
 from runoff.reading.dates import Dates, parse_dates
 from runoff.reading.headers import plain
 from runoff.reading.labels import are_simple, parse_labels
 from runoff.reading.numbers import MARKS, Numbers, parse_numbers
-from runoff.reading.problems import BadData, counted, no_problems, quoted
+from runoff.reading.problems import counted, no_problems
+from runoff.reading.subtotals import disagreeing_total, without_totals
 from runoff.reading.table import Table
 
 DATES = ("accident_date", "report_date", "date", "valuation_date", "close_date")
-AMOUNTS = ("paid", "expense", "recovery", "paid_to_date", "expense_to_date", "incurred_to_date", "case_reserve")
 OPEN = "open, o, op, opened, reopened, reopen, r, ro, reo, pending, active, outstanding, rbns, rbnp"
 CLOSED = (
     "closed, c, cl, close, reclosed, rc, settled, finalised, finalized, closed without payment, closed with payment, "
     "closed no payment, closed nil, cwp, cwop, cnp, denied, declined, rejected, repudiated, withdrawn"
 )
 NO_VALUE = NULL_WORDS + UNKNOWN_WORDS + DASHES
+NO_EVENT = [*NO_VALUE, "0", "n", "no", "false"]
 
 
 @dataclass(frozen=True)
@@ -31,71 +34,96 @@ class Records:
     table: Table
     columns: Columns
     rows: pl.DataFrame
-    """`row`, and each column that the table has, with `is_open` for the status. A bad cell is null."""
+    """`row`, each `Part`, and the other columns that are read, with `is_open` for the status. A bad cell is null."""
     problems: pl.DataFrame
-    dates: Mapping[str, Dates]
-    amounts: Mapping[str, Numbers]
+    numbers: Mapping[str, Numbers]
+    """By header, as they stand in the table."""
+    parts: Mapping[Part, str]
+    """The header that each comes from."""
     currencies: Mapping[str, str]
     how: tuple[str, ...]
     warnings: tuple[str, ...]
 
     @property
-    def paid_column(self) -> str | None:
-        return next((column for column in ("paid", "paid_to_date") if column in self.amounts), None)
-
-    @property
     def decimal_mark(self) -> DecimalMark | None:
-        marks = {numbers.mark for numbers in self.amounts.values()} - {None}
+        marks = {numbers.mark for numbers in self.numbers.values()} - {None}
         return "." if marks == {"."} else "," if marks == {","} else None
 
 
 def parse_records(table: Table, columns: Columns, settings: InputSettings) -> Records:
     headers = columns.headers
-    table = _without_bare_total(table, columns, settings)
+    dated = {name: headers[name] for name in DATES if name in headers}
+    first_amount = headers[columns.paid_column] if columns.paid_column else next(iter(columns.amounts), None)
+    if first_amount:
+        table = without_totals(table, first_amount, headers.get("claim_id"), [*dated.values()], settings.decimal_mark)
     # Much of Polars' work on one column uses one core, so the kinds of column are read side by side.
     with ThreadPoolExecutor(2) as pool:
-        reading_amounts = pool.submit(_amounts, table, columns, settings.decimal_mark)
-        reading_labels = pool.submit(_labels, table, headers)
-        by_header = parse_dates(table, [headers[name] for name in DATES if name in headers], settings.date_order)
+        reading_numbers = pool.submit(
+            parse_numbers, table, [*columns.amounts], settings.decimal_mark, dash_is_zero=True
+        )
+        reading_labels = pool.submit(_labels, table, columns)
+        by_header = parse_dates(table, [*dated.values()], settings.date_order)
         statuses = _statuses(table, headers["status"], settings) if "status" in headers else None
-        amounts, (labels, unusable) = reading_amounts.result(), reading_labels.result()
-    dates = {name: by_header[headers[name]] for name in DATES if name in headers}
-    values = labels | {name: each.values for name, each in dates.items()} | {n: a.values for n, a in amounts.items()}
+        numbers, (labels, unusable) = reading_numbers.result(), reading_labels.result()
+    dates = {name: by_header[header] for name, header in dated.items()}
+    parts = sorted_amounts(table, columns, numbers)
+    values = labels | {name: each.values for name, each in dates.items()}
+    values |= {part.name: amounts for part, (_, amounts) in parts.items()}
     problems = [table.problems, *unusable]
-    how, warnings = [*table.how, *_formats(dates, amounts)], [*table.warnings]
+    how, warnings = [*table.how, *_formats(dates, numbers)], [*table.warnings]
 
     if "close_date" in dates and (never := dates["close_date"].never).any():
         sound = ~pl.col("row").is_in(table.rows.filter(never).implode())
         dates["close_date"] = replace(dates["close_date"], problems=dates["close_date"].problems.filter(sound))
         how.append(f"{counted(int(never.sum()), 'placeholder close date')} taken as blank")
-    problems += [each.problems for each in dates.values()] + [each.problems for each in amounts.values()]
+    problems += [each.problems for each in dates.values()] + [each.problems for each in numbers.values()]
     if statuses:
         values["is_open"], unknown = statuses
         problems.append(unknown)
     if "policy_id" in headers:
         values["policy_id"] = text_or_null(table.cells[headers["policy_id"]], NO_VALUE)
     if "event" in headers:
-        values["of_event"] = text_or_null(table.cells[headers["event"]], [*NO_VALUE, "0", "n", "no", "false"])
-    if "recovery" in amounts:
-        values["recovered"] = values.pop("recovery").fill_null(0)
-        values["paid"] = values["paid"].fill_null(0) - values["recovered"]
-        amounts["paid"] = replace(amounts["paid"], values=values["paid"])
-    rows = pl.DataFrame({"row": table.rows} | values)
+        values["of_event"] = text_or_null(table.cells[headers["event"]], NO_EVENT)
+    rows = _dated_in_month(pl.DataFrame({"row": table.rows} | values), dates)
     if columns.date_in_name:
         rows = rows.with_columns(valuation_date=pl.lit(columns.date_in_name))
         how.append(f"valuation date {columns.date_in_name} taken from the name")
-    problems += _blank_problems(table, columns, rows, dates, amounts)
-    currencies = {sign: place for numbers in amounts.values() for sign, place in numbers.currencies.items()}
-    if "currency" in headers:
-        currencies |= _stated_currencies(table, headers["currency"])
+    if columns.unnumbered:
+        rows = _as_claims(rows)
+    if columns.kind == "snapshots" and columns.paid_column:
+        blank = [numbers[header].values.is_null() for header in columns.parts["paid_to_date"]]
+        rows = rows.with_columns(paid_is_blank=pl.all_horizontal(blank))
+    problems += _blank_problems(table, columns, rows, dates, numbers)
+    currencies = {sign: place for each in numbers.values() for sign, place in each.currencies.items()}
+    for header in columns.parts.get("currency", ()):
+        currencies |= _stated_currencies(table, header)
     found = pl.concat(problems)
     if len(table.problems):
         # Once the fields of a row have shifted, what each of them says is beside the point.
         found = pl.concat([table.problems, found.join(table.problems, on="row", how="anti", maintain_order="left")])
-    warnings += _disagreeing_totals(table, columns, amounts)
-    return Records(
-        table, columns, _dated_in_month(rows, dates), found, dates, amounts, currencies, tuple(how), tuple(warnings)
-    )
+    # An amount that cannot be read explains a difference, and has a message of its own.
+    if table.total is not None and first_amount and not len((paid := numbers[first_amount]).problems):
+        warnings += disagreeing_total(table, first_amount, Decimal(paid.values.sum()), "," if paid.mark == "," else ".")
+    sources = {part: header for part, (header, _) in parts.items()}
+    return Records(table, columns, rows, found, numbers, sources, currencies, tuple(how), tuple(warnings))
+
+
+def with_positive_recoveries(tables: Sequence[Records]) -> list[Records]:
+    """Systems write recoveries with either sign, but no book gives back more than it recovered."""
+    totals: dict[str, Decimal] = {}
+    columns = [
+        {part.name: header for part, header in each.parts.items() if part.amount.startswith("recovery")}
+        for each in tables
+    ]
+    for each, recoveries in zip(tables, columns, strict=True):
+        for name, header in recoveries.items():
+            totals[header] = totals.get(header, Decimal(0)) + Decimal(each.rows[name].sum())
+    tables = list(tables)
+    for number, (each, recoveries) in enumerate(zip(tables, columns, strict=True)):
+        if negative := [name for name, header in recoveries.items() if totals[header] < 0]:
+            rows = each.rows.with_columns((NOTHING - pl.col(name)).alias(name) for name in negative)
+            tables[number] = replace(each, rows=rows, how=(*each.how, "recoveries as negative amounts"))
+    return tables
 
 
 def text_or_null(cells: pl.Series, blanks: list[str]) -> pl.Series:
@@ -105,27 +133,35 @@ def text_or_null(cells: pl.Series, blanks: list[str]) -> pl.Series:
     return text.set(text.is_in(found.implode()).fill_null(False), None) if len(found) else text
 
 
-def _amounts(table: Table, columns: Columns, mark: DecimalMark | None) -> dict[str, Numbers]:
-    headers = {name: columns.headers[name] for name in AMOUNTS if name in columns.headers}
-    parsed = parse_numbers(table, list(headers.values()), mark, dash_is_zero=True)
-    return {name: parsed[header] for name, header in headers.items()}
-
-
-def _labels(table: Table, headers: Mapping[str, str]) -> tuple[dict[str, pl.Series], list[pl.DataFrame]]:
+def _labels(table: Table, columns: Columns) -> tuple[dict[str, pl.Series], list[pl.DataFrame]]:
     labels, problems = {}, []
-    for name, header in [(name, headers[name]) for name in ("claim_id", "line") if name in headers]:
-        labels[name] = text = table.cells[header]
+    for name in (name for name in ("claim_id", "line") if name in columns.parts):
+        header, *further = columns.parts[name]
+        text = table.cells[header]
         if not are_simple(text):
-            labels[name] = text = parse_labels(text)
+            text = parse_labels(text)
             problems += [
                 _blank(table, header, text.is_null()),
                 table.blame(header, text.str.contains(r"[\x00-\x08\x0e-\x1f]"), "holds a control character"),
                 table.blame(header, text.str.contains(r"^#(ERROR|N/A|REF!|VALUE!|NAME\?)$"), "is a failed formula"),
                 table.blame(header, text.str.contains(r"^\d(\.\d+)?[Ee]\+\d+$"), "has lost digits in a spreadsheet"),
             ]
+        for part in further:
+            # With no slash inside a further part, two keys cannot be joined into the same text.
+            text = text + "/" + code_cells(table, part).str.replace_many({"%": "%25", "/": "%2F"})
+        labels[name] = text
     if "line" in labels:
-        problems.append(table.blame(headers["line"], labels["line"] == "all", "is the name of the total: rename it"))
+        header = columns.headers["line"]
+        problems.append(table.blame(header, labels["line"] == "all", "is the name of the total: rename it"))
     return labels, problems
+
+
+def _as_claims(rows: pl.DataFrame) -> pl.DataFrame:
+    """Each payment as a claim of its own, under a name that a later extract would give it too."""
+    position = pl.int_range(1, pl.len() + 1).over("accident_date", "date")
+    return rows.with_columns(
+        claim_id=pl.format("{} {} {}", "accident_date", "date", position), report_date="date", is_open=False
+    )
 
 
 def _blank(table: Table, header: str, blank: pl.Series, more: str = "") -> pl.DataFrame:
@@ -135,7 +171,7 @@ def _blank(table: Table, header: str, blank: pl.Series, more: str = "") -> pl.Da
 
 
 def _blank_problems(
-    table: Table, columns: Columns, rows: pl.DataFrame, dates: Mapping[str, Dates], amounts: Mapping[str, Numbers]
+    table: Table, columns: Columns, rows: pl.DataFrame, dates: Mapping[str, Dates], numbers: Mapping[str, Numbers]
 ) -> list[pl.DataFrame]:
     problems = []
     for name, parsed in dates.items():
@@ -143,17 +179,17 @@ def _blank_problems(
         if name == "close_date" or not blank.any():
             continue
         blank &= ~table.rows.is_in(parsed.problems["row"].implode())
-        if name == "date":
-            moves = [pl.col(column).fill_null(0) != 0 for column in ("paid", "expense") if column in amounts]
-            moved = rows.select(pl.any_horizontal(moves)).to_series()
-            problems.append(_blank(table, header, blank & moved, ", but the row has a payment"))
+        if name == "date" and not columns.unnumbered:
+            flows = [part for flow in FLOWS for part in [*parts_of(rows, flow), *parts_of(rows, f"{flow}_to_date")]]
+            moved = rows.with_columns(moved=pl.any_horizontal(False, *(pl.col(f).fill_null(0) != 0 for f in flows)))
+            problems.append(_blank(table, header, blank & moved["moved"], ", but the row has a payment"))
         else:
             problems.append(_blank(table, header, blank))
-    for name in ("paid", "paid_to_date"):
-        if name in amounts:
+    for header, name in columns.amounts.items():
+        if name in ("paid", "paid_to_date"):
             # A blank is no payment, but NA on a dated row is a payment that nobody knows.
-            unknown = amounts[name].unknown & (rows["date"].is_not_null() if name == "paid" else True)
-            problems.append(table.blame(columns.headers[name], unknown, "is not a number"))
+            unknown = numbers[header].unknown & (rows["date"].is_not_null() if "date" in dates else True)
+            problems.append(table.blame(header, unknown, "is not a number"))
     return problems
 
 
@@ -186,7 +222,8 @@ def _stated_currencies(table: Table, header: str) -> dict[str, str]:
 
 def _dated_in_month(rows: pl.DataFrame, dates: Mapping[str, Dates]) -> pl.DataFrame:
     """Gives a day to dates that have only a month: the last for a loss run, else the first that is possible."""
-    for name, after in [("report_date", "accident_date"), ("date", "report_date"), ("close_date", "report_date")]:
+    known = "report_date" if "report_date" in dates else "accident_date"
+    for name, after in [("report_date", "accident_date"), ("date", known), ("close_date", known)]:
         if name in dates and dates[name].months_only and after in rows.columns:
             same_month = pl.col(after).dt.month_start() == pl.col(name)
             rows = rows.with_columns(pl.when(same_month).then(after).otherwise(name).alias(name))
@@ -198,43 +235,3 @@ def _dated_in_month(rows: pl.DataFrame, dates: Mapping[str, Dates]) -> pl.DataFr
 def _formats(dates: Mapping[str, Dates], amounts: Mapping[str, Numbers]) -> list[str]:
     forms = dict.fromkeys(f"dates as {each.form}" for each in dates.values() if each.form)
     return [*forms, *dict.fromkeys(MARKS[each.mark] for each in amounts.values() if each.mark)]
-
-
-def _without_bare_total(table: Table, columns: Columns, settings: InputSettings) -> Table:
-    """Takes off a last row that has no claim and no date, if its paid amount is the sum of the rest."""
-    headers = columns.headers
-    paid = headers.get("paid") or headers.get("paid_to_date")
-    identifying = [headers[name] for name in ("claim_id", *DATES) if name in headers]
-    if (
-        table.total is not None
-        or not paid
-        or len(table) < 2
-        or any(parse_labels(table.cells[h][-1:])[0] for h in identifying)
-    ):
-        return table
-    try:
-        amounts = _amounts(table, columns, settings.decimal_mark)
-    except BadData:
-        return table
-    values = amounts["paid" if "paid" in amounts else "paid_to_date"].values
-    if values[-1] is None or abs(values[:-1].sum() - values[-1]) >= 1:
-        return table
-    last = table.rows[-1]
-    return replace(table.only(table.rows < last), how=(*table.how, f"totals in row {last} skipped"))
-
-
-def _disagreeing_totals(table: Table, columns: Columns, amounts: Mapping[str, Numbers]) -> list[str]:
-    """A totals row is the extract's own control figure."""
-    name = next((name for name in ("paid", "paid_to_date") if name in amounts), None)
-    if table.total is None or name is None:
-        return []
-    header = columns.headers[name]
-    stated = parse_numbers(table.total, [header], "," if amounts[name].mark == "," else ".")[header].values[0]
-    added = amounts[name].values.sum()
-    # An amount that cannot be read explains a difference, and has a message of its own.
-    if stated is None or abs(stated - added) < 1 or len(amounts[name].problems):
-        return []
-    return [
-        f"{table.name}: the totals row gives {stated:,.2f} for {quoted(header)}, but the rows add up to {added:,.2f}. "
-        "The extract may be incomplete."
-    ]

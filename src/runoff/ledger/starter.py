@@ -1,7 +1,6 @@
 """A commented configuration, written from what is detected in the claims."""
 
 import glob
-import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,11 +8,11 @@ from pathlib import Path
 from runoff.config import Config
 from runoff.config.input import each_of
 from runoff.errors import InputError
-from runoff.ledger.columns import USED, Columns, identify, missing_from, unused_headers
+from runoff.ledger.columns import USED, Columns, identify_all, missing_from, unused_headers
+from runoff.ledger.doubts.doubt import Unsettled, as_toml, toml_value
 from runoff.ledger.gather import claim_tables
-from runoff.ledger.meaning import check_amounts_are_payments
-from runoff.ledger.read import is_joined
-from runoff.ledger.records import AMOUNTS, DATES
+from runoff.ledger.read import read_claims
+from runoff.ledger.records import DATES
 from runoff.reading.dates import parse_dates
 from runoff.reading.numbers import parse_numbers
 from runoff.reading.problems import BadData, listed
@@ -35,26 +34,28 @@ class Starter:
 def starter(claims: Sequence[str], folder: Path, config: Config) -> Starter:
     """For a configuration in `folder`. What would stop `runoff check` is written down as a question instead."""
     questions: list[str] = []
-    sources = [(table, _identify(table, config, questions)) for table in claim_tables(claims, config)]
+    tables = claim_tables(claims, config)
+    sources = list(zip(tables, _identify(tables, config, questions), strict=True))
     first = sources[0][0]
     spare = dict.fromkeys(header for table, columns in sources for header in unused_headers(table, columns))
     lines = [
         "# Settings for runoff. Flags on the command line win, and paths are relative to this file.",
         *(_comment(f"{table.name}: {len(table):,} rows; {'; '.join(table.how)}") for table, _ in sources[:5]),
         "",
-        f"claims = {_toml([_relative(each, folder) for each in claims])}",
+        f"claims = {toml_value([_relative(each, folder) for each in claims])}",
         '# exposure = "exposure.csv"  # line, origin, exposure and, if you have it, premium',
         "",
-        f"models = {_toml(config.models)}",
-        f"grain = {_toml(config.grain)}  # year, quarter or month",
+        f"models = {toml_value(config.models)}",
+        f"grain = {toml_value(config.grain)}  # year, quarter or month",
         f"year_end = {config.year_end}  # the last month of the fiscal year",
         f"simulations = {config.simulations}",
         f"seed = {config.seed}",
-        *[_comment(f"covariates = {_toml(list(spare)[:20])}  # unused columns that a model could use")] * bool(spare),
+        *[_comment(f"covariates = {toml_value(list(spare)[:20])}  # unused columns that a model could use")]
+        * bool(spare),
         "",
         "[input]",
-        *([f"sheet = {_toml(each_of(config.input.sheet))}"] if config.input.sheet else []),
-        *([f"encoding = {_toml(config.input.encoding)}"] if config.input.encoding else []),
+        *([f"sheet = {toml_value(each_of(config.input.sheet))}"] if config.input.sheet else []),
+        *([f"encoding = {toml_value(config.input.encoding)}"] if config.input.encoding else []),
         *['# encoding = "cp1252"  # assumed, since the file is not UTF-8'] * bool(first.warnings),
         *_format("date_order", ["day-first", "month-first"], "03/04/2019", sources, _date_orders, questions),
         *_format("decimal_mark", [".", ","], "1.234", sources, _decimal_marks, questions),
@@ -63,53 +64,56 @@ def starter(claims: Sequence[str], folder: Path, config: Config) -> Starter:
         "# set_aside_up_to = 0.01  # go on without bad rows, up to this share; by default one stops the run",
         "",
         "[input.columns]  # runoff's name = your header",
-        *_columns(sources, config, questions),
+        *_columns(sources, questions),
+        *_uses(tables, config, questions),
         "",
         '[quality]  # each action is "warn", "stop" or "off"',
         *(
-            f"{name} = {{ action = {_toml(check.action)}, {check.limit[0]} = {check.limit[1]} }}"
+            f"{name} = {{ action = {toml_value(check.action)}, {check.limit[0]} = {check.limit[1]} }}"
             for name, check in config.quality
         ),
     ]
     return Starter("\n".join(lines) + "\n", questions, [path.resolve() for path in find_files(claims)])
 
 
-def _identify(table: Table, config: Config, questions: list[str]) -> Columns:
+def _identify(tables: Sequence[Table], config: Config, questions: list[str]) -> list[Columns]:
     try:
-        return identify(table, config)
+        return identify_all(tables, config)
     except InputError as error:
         questions.append(str(error))
-        return Columns("transactions", {}, {})
+        return [Columns("transactions", {}, {})] * len(tables)
 
 
-def _unconfirmed(sources: Sequence[Source], config: Config, questions: list[str]) -> dict[str, str]:
-    """The columns whose meaning is in doubt. To write their headers down would confirm them on the user's behalf."""
-    found = {}
-    for table, columns in sources:
-        if columns.paid_taken_as_total:
-            found["paid_to_date"] = "assumed; uncomment to confirm that it is paid to date"
-        try:
-            check_amounts_are_payments(table, columns, config)
-        except BadData as error:
-            questions += [str(error)] * ("paid" not in found)
-            found["paid"] = "TO SETTLE: uncomment only if every amount is a payment"
-    return found
+def _uses(tables: Sequence[Table], config: Config, questions: list[str]) -> Iterator[str]:
+    """The lines for each column in doubt. They are in force only where the input's own words say what it means."""
+    try:
+        read_claims(tables, config)
+    except Unsettled as error:
+        for doubt in error.doubts:
+            uses = as_toml(doubt.uses).splitlines()
+            questions.append(doubt.finding + " The lines that use it are written: check them." * doubt.sure)
+            yield from ["", _comment("TO SETTLE: " * (not doubt.sure) + doubt.finding)]
+            yield from uses if doubt.sure else ["# To use it, uncomment:", *map(_comment, uses)]
+            yield from ["# To ignore it instead:", *map(_comment, as_toml(doubt.otherwise).splitlines())]
+    except InputError:
+        return  # Marked elsewhere, or a fault in the rows, which is for `runoff check` to list.
 
 
-def _columns(sources: Sequence[Source], config: Config, questions: list[str]) -> Iterator[str]:
-    unconfirmed = _unconfirmed(sources, config, questions)
+def _columns(sources: Sequence[Source], questions: list[str]) -> Iterator[str]:
+    # To write this header down would confirm it on the user's behalf.
+    assumed = any(each.paid_taken_as_total for _, each in sources)
+    unconfirmed = {"paid_to_date": "assumed; uncomment to confirm that it is paid to date"} if assumed else {}
     yield from (_comment(f"TO SETTLE: {question}") for question in questions if "two ways" not in question)
-    joined = is_joined([columns for _, columns in sources])
-    missing = dict.fromkeys(name for _, each in sources if each.headers for name in missing_from(each, joined))
-    if not any(each.headers for _, each in sources) and not questions:
-        missing = dict.fromkeys(missing_from(sources[0][1], joined))
+    everything = [columns for _, columns in sources]
+    lacking = [missing_from(table, each, everything) for table, each in sources if each.parts or not questions]
+    missing = dict.fromkeys(name for names in lacking for name in names)
     kinds = [each.kind for _, each in sources if each.kind != "claims"] or ["transactions"]
-    for name in dict.fromkeys([*USED[kinds[0]], *missing]):
+    for name in dict.fromkeys([*(name for name in USED[kinds[0]] if name != "origin"), *missing]):
         headers = list(dict.fromkeys(each.headers[name] for _, each in sources if name in each.headers))
         if name in missing:
             yield f'# {name} = ""  # TO SETTLE: this column is needed, and was not found'
         elif headers:
-            setting = f"{name} = {_toml(headers[0] if len(headers) == 1 else headers)}"
+            setting = f"{name} = {toml_value(headers[0] if len(headers) == 1 else headers)}"
             yield f"# {setting}  # {unconfirmed[name]}" if name in unconfirmed else setting
         elif name == "line":
             yield '# line = ""  # not found, so all claims are reserved as one line; name the header if there is one'
@@ -129,8 +133,7 @@ def _date_orders(table: Table, columns: Columns) -> set[str | None]:
 
 
 def _decimal_marks(table: Table, columns: Columns) -> set[str | None]:
-    headers = [columns.headers[name] for name in AMOUNTS if name in columns.headers]
-    return {each.mark for each in parse_numbers(table, headers).values()}
+    return {each.mark for each in parse_numbers(table, [*columns.amounts]).values()}
 
 
 def _format(
@@ -145,10 +148,12 @@ def _format(
         found = {reading for source in sources for reading in detect(*source) if reading}
     except BadData as error:
         questions.append(str(error))
-        return [f"# TO SETTLE: how to read {example}. Uncomment one.", *(f"# {key} = {_toml(c)}" for c in choices)]
+        return [f"# TO SETTLE: how to read {example}. Uncomment one.", *(f"# {key} = {toml_value(c)}" for c in choices)]
     if len(found) == 1:
-        return [f"{key} = {_toml(found.pop())}  # detected; stating it settles a later extract that does not show it"]
-    return [f"# {key} = {_toml(choices[0])}  # or {_toml(choices[1])}: how to read {example}"]
+        return [
+            f"{key} = {toml_value(found.pop())}  # detected; stating it settles a later extract that does not show it"
+        ]
+    return [f"# {key} = {toml_value(choices[0])}  # or {toml_value(choices[1])}: how to read {example}"]
 
 
 def _relative(given: str, folder: Path) -> str:
@@ -158,11 +163,6 @@ def _relative(given: str, folder: Path) -> str:
     if path.is_relative_to(folder):
         return path.relative_to(folder).as_posix()
     return (path if path.exists() else Path(glob.escape(str(Path.cwd())), Path(given).expanduser())).as_posix()
-
-
-def _toml(value: str | Sequence[str]) -> str:
-    """JSON's strings and lists are TOML's, but for one control character."""
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def _comment(text: str) -> str:

@@ -11,10 +11,21 @@ FIRST_OF_CLAIM = pl.col("claim").ne_missing(pl.col("claim").shift(1))
 LAST_OF_CLAIM = pl.col("claim").ne_missing(pl.col("claim").shift(-1))
 
 
-def carried_forward(name: str) -> pl.Expr:
+def carried_forward(column: str | pl.Expr) -> pl.Expr:
     """The claim's latest value of the column that is not null."""
-    source = pl.when(pl.col(name).is_not_null()).then("claim").forward_fill()
-    return pl.when(source == pl.col("claim")).then(pl.col(name).forward_fill()).alias(name)
+    values = pl.col(column) if isinstance(column, str) else column
+    source = pl.when(values.is_not_null()).then("claim").forward_fill()
+    return pl.when(source == pl.col("claim")).then(values.forward_fill())
+
+
+def change_in(balance: pl.Expr) -> pl.Expr:
+    return pl.when(FIRST_OF_CLAIM).then(balance).otherwise(balance - balance.shift(1))
+
+
+def running_total(increments: pl.Expr) -> pl.Expr:
+    """Within each claim. The increments have no nulls."""
+    overall = increments.cum_sum()
+    return overall - pl.when(FIRST_OF_CLAIM).then(overall - increments).forward_fill()
 
 
 def with_status(rows: pl.DataFrame, as_of: date, unpaid_open_months: int) -> pl.DataFrame:

@@ -1,7 +1,7 @@
 """Recognising currencies, so that amounts in two are never added."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import combinations
 
 from runoff.errors import InputError
@@ -30,10 +30,14 @@ def split_currency(header: str) -> tuple[str, str | None]:
     return header, None
 
 
+def are_mixed(signs: Iterable[str]) -> bool:
+    return any(not _could_be(one) & _could_be(other) for one, other in combinations(signs, 2))
+
+
 def refuse_mixed(seen: Mapping[str, str]) -> None:
     """`seen` gives, for each sign or code, a place where it stands. `$` and `CAD` can be one currency."""
     for one, other in combinations(seen, 2):
-        if not _could_be(one) & _could_be(other):
+        if are_mixed([one, other]):
             raise InputError(
                 f"The amounts are in more than one currency: {one[:20]!r} ({seen[one]}) and {other[:20]!r} "
                 f"({seen[other]}). Convert them to one, or reserve each currency in a run of its own."

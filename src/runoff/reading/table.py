@@ -46,6 +46,8 @@ class Table:
     total: "Table | None" = None
     """The totals row at the foot, which is not in `cells`."""
     warnings: tuple[str, ...] = ()
+    titles: tuple[str, ...] = ()
+    """As `Raw.titles`."""
 
     @property
     def headers(self) -> list[str]:
@@ -134,6 +136,7 @@ def table_of(raw: Raw, sha256: str | None = None, short_rows: bool = True) -> Ta
         _miscounted(raw, rows, headers, short_rows),
         {headers[position]: stored for position, stored in raw.stored_numbers.items()},
         warnings=raw.warnings,
+        titles=raw.titles,
     )
     _check_field_lengths(table)
     table = _without_foot(_without_filler(table, raw))

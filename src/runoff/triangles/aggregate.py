@@ -8,7 +8,7 @@ import polars as pl
 
 from runoff.grid import month_end, month_number
 from runoff.ledger.book import Book
-from runoff.ledger.status import FIRST_OF_CLAIM
+from runoff.ledger.status import FIRST_OF_CLAIM, change_in
 from runoff.schemas.triangles import check_cells
 from runoff.sql import query
 from runoff.triangles.triangle import Triangle
@@ -47,10 +47,6 @@ def loss_run_warnings(books: Iterable[Book | None]) -> list[str]:
     ]
 
 
-def _change(balance: pl.Expr) -> pl.Expr:
-    return pl.when(FIRST_OF_CLAIM).then(balance).otherwise(balance - balance.shift(1))
-
-
 def _cells(book: Book) -> pl.DataFrame:
     grid = book.grid
     changes = book.movements.lazy().select(
@@ -59,9 +55,9 @@ def _cells(book: Book) -> pl.DataFrame:
         "paid",
         "expense",
         recovery="recovery" if book.has_recoveries else pl.lit(0, pl.Int8),
-        case_reserve_change=_change(pl.col("case_reserve").fill_null(0)),
+        case_reserve_change=change_in(pl.col("case_reserve").fill_null(0)),
         reported=FIRST_OF_CLAIM.cast(pl.Int8),
-        opened=_change(pl.col("is_open").cast(pl.Int8)),
+        opened=change_in(pl.col("is_open").cast(pl.Int8)),
     )
     parameters = {
         "first_month": grid.first_month,

@@ -13,7 +13,7 @@ from runoff.errors import InputError
 from runoff.limits import MAX_FIELD_CHARACTERS
 from runoff.reading.settings import FileSettings
 from runoff.reading.sources.encoding import decode
-from runoff.reading.sources.raw import HEADER_SEARCH_ROWS, Raw, Recognise, check_shape, locate_header
+from runoff.reading.sources.raw import HEADER_SEARCH_ROWS, Raw, Recognise, check_shape, locate_header, titles_in
 
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 SAMPLE_BYTES = 2**20
@@ -30,6 +30,7 @@ class _Start:
     lines: int
     """To the end of the header, whose cells may hold line ends."""
     score: tuple[int, int]
+    titles: tuple[str, ...] = ()
 
 
 def read_delimited(name: str, data: bytes, settings: FileSettings, recognise: Recognise) -> Raw:
@@ -44,7 +45,15 @@ def read_delimited(name: str, data: bytes, settings: FileSettings, recognise: Re
     check_shape(name, 0, len(start.header))
     how = (f"text in {text.encoding}", f"separated by {DELIMITERS[start.delimiter]}")
     warning = f"{name} is not UTF-8, and was read as Windows-1252. If letters look wrong, set encoding under [input]."
-    raw = Raw(name, start.header, pl.DataFrame(), start.header_row + 1, how, warnings=(warning,) * text.assumed)
+    raw = Raw(
+        name,
+        start.header,
+        pl.DataFrame(),
+        start.header_row + 1,
+        how,
+        warnings=(warning,) * text.assumed,
+        titles=start.titles,
+    )
     padded_quotes = f'{start.delimiter} "' in sample
     body = None if padded_quotes else _regular(text.utf8, start)
     return _irregular(raw, text.utf8, start) if body is None else replace(raw, body=body)
@@ -62,7 +71,7 @@ def _start(sample: str, delimiter: str, recognise: Recognise) -> _Start:
     if not rows:
         return _Start(delimiter, [], 0, 0, (0, 0))
     position, score = locate_header(rows, recognise)
-    return _Start(delimiter, rows[position], position + 1, lines[position], score)
+    return _Start(delimiter, rows[position], position + 1, lines[position], score, titles_in(rows[:position]))
 
 
 def _after_lines(data: bytes, n_lines: int) -> int:

@@ -40,14 +40,15 @@ def _expand(given: str) -> list[Location]:
         return [path]
     if not any(character in given for character in "*?["):
         raise SourceUnavailable(f"The file {given} does not exist.")
-    matches: Iterable[Location]
-    if isinstance(path, Remote):
-        matches = path.matches()
-    else:
-        matches = sorted(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207 (the pattern may be absolute)
-    if files := [file for file in matches if _is_data(file)]:
+    if files := [file for file in _matches(path) if _is_data(file)]:
         return files
     raise SourceUnavailable(f"No file matches {given}.")
+
+
+def _matches(pattern: Location) -> Iterable[Location]:
+    if isinstance(pattern, Remote):
+        return pattern.matches()
+    return sorted(map(Path, glob.glob(str(pattern), recursive=True)))  # noqa: PTH207 (the pattern may be absolute)
 
 
 def _is_data(path: Location) -> bool:

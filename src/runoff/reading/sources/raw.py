@@ -1,6 +1,6 @@
 """What every kind of source gives: a header, and the cells below it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -28,6 +28,12 @@ class Raw:
     overflows: pl.Series | None = None
     """With `field_counts`: whether a row has text beyond the header's last field."""
     warnings: tuple[str, ...] = ()
+    titles: tuple[str, ...] = ()
+    """The cells above the header that are not blank, from the top."""
+
+
+def titles_in(rows: Iterable[Iterable[str | None]]) -> tuple[str, ...]:
+    return tuple(cell.strip() for row in rows for cell in row if cell and cell.strip())
 
 
 def locate_header(rows: Sequence[Sequence[str]], recognise: Recognise) -> tuple[int, tuple[int, int]]:

@@ -13,7 +13,7 @@ from runoff.errors import InputError
 from runoff.limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES
 from runoff.reading.problems import listed
 from runoff.reading.sources.files import check_unpacked_size, read_bytes
-from runoff.reading.sources.raw import HEADER_SEARCH_ROWS, Raw, Recognise, check_shape, locate_header
+from runoff.reading.sources.raw import HEADER_SEARCH_ROWS, Raw, Recognise, check_shape, locate_header, titles_in
 from runoff.storage import Location
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -134,7 +134,7 @@ def _read_sheet(name: str, workbook: fastexcel.ExcelReader, sheet: str, recognis
     header = [cell or "" for cell in cells.row(position)]
     below = position + 1
     numbers = {column: is_number[below:] for column, is_number in enumerate(stored)}
-    return Raw(name, header, cells[below:], below + 1, ("Excel",), numbers)
+    return Raw(name, header, cells[below:], below + 1, ("Excel",), numbers, titles=titles_in(cells[:position].rows()))
 
 
 def _shortest(text: pl.Series, is_number: pl.Series) -> pl.Series:

@@ -1,0 +1,222 @@
+"""Spare columns of a few codes that sort the amounts into kinds or signs, or give their currency."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from runoff.arrays import Bools, Floats
+from runoff.config.input import Use, code_key
+from runoff.ledger.amounts import ANY_OTHER, code_cells, meanings_of
+from runoff.ledger.doubts import words
+from runoff.ledger.doubts.doubt import Doubt, ignoring
+from runoff.ledger.doubts.sample import MOST_CODES, Sample
+from runoff.ledger.doubts.words import code_named, says
+from runoff.ledger.records import NO_VALUE, Records
+from runoff.reading.currencies import are_mixed, is_currency
+from runoff.reading.problems import listed, quoted
+
+DEBITS_AND_CREDITS = [{"d", "c"}, {"dr", "cr"}, {"db", "cr"}, {"debit", "credit"}, {"s", "h"}, {"soll", "haben"}]
+SIGNS = [{"+", "-"}, {"1", "-1"}, {"+1", "-1"}]
+NO = {"", "n", "no", "false", "f", "0", "nein", "non", *NO_VALUE}
+INITIALS = {"p": "payment", "l": "payment", "r": "reserve", "e": "expense", "s": "recovery", "v": "ignored"}
+ENOUGH_CLAIMS = 5
+ENOUGH_ROWS = 8
+NEARLY_ALL = 0.9
+CHANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class _Amounts:
+    """The rows of a sample that have an amount, which is taken as paid."""
+
+    sample: Sample
+    values: Floats
+    moves: Bools
+    earlier: Floats
+    """All the claim's earlier amounts."""
+    leads: Bools
+    """Whether it is the claim's first amount."""
+
+
+def unused_codes(sample: Sample) -> Iterator[Doubt]:
+    if not (column := sample.columns.paid_column):
+        return
+    values = sample.amount(column)
+    moves = values != 0
+    leads = moves & (sample.so_far(moves.astype(float)) == 1)
+    amounts = _Amounts(sample, values, moves, sample.so_far(values) - values, leads)
+    for header in sample.spare:
+        cells = sample.codes(header)
+        kinds, sure = _flagged(header, cells) or _sorted(amounts, header, cells)
+        if changed := [code for code, kind in kinds.items() if _changes_money(amounts, _rows(cells, code), kind)]:
+            # Rows that take their amounts back with a minus need nothing done to them.
+            kinds |= {code: "kept" for code in kinds if code not in changed and kinds[code] in ("ignored", "reversed")}
+            paid = listed(sample.columns.parts[column])
+            marks = "entries" if ANY_OTHER in changed else listed(changed, 8)
+            finding = (
+                f"{sample.name}: {paid} would all be added up as paid, but {quoted(header)} has {marks}, which may "
+                "mark other amounts than payments."
+            )
+            sure &= any(kind in ("payment", "kept") for kind in kinds.values())
+            yield Doubt(finding, (_use(header, kinds),), ignoring([header]), sure)
+
+
+def unlisted_codes(records: Records) -> Iterator[Doubt]:
+    """A code that is new to a column which the configuration sorts."""
+    for header, codes in records.columns.codes.items():
+        cells = sorted(code_cells(records.table, header).unique())
+        if new := [code for code in cells if meanings_of(code, codes) is None]:
+            named = {code: code_named(code, whole=False) or "kept" for code in new}
+            kinds = {code: "reserve_change" if kind == "reserve" else kind for code, kind in named.items()}
+            finding = f"{records.table.name}: {quoted(header)} has {listed(new, 8)}, which [[input.use]] does not list."
+            yield Doubt(finding, (_use(header, kinds),), (_use(header, dict.fromkeys(new, "ignored")),))
+
+
+def unused_currencies(sample: Sample) -> Iterator[Doubt]:
+    for header in sample.spare:
+        codes = [code for code in sample.codes(header).unique().sort().head(MOST_CODES) if code.lower() not in NO_VALUE]
+        # Signs of one or two letters, such as R and KR, could be anything.
+        known = [code for code in codes if is_currency(code) and (len(code) == 3 or not code.isalpha())]
+        named = says(header, words.CURRENCY) and not any(re.search(r"\d[.,]\d", code) for code in codes)
+        if are_mixed(codes) if named else are_mixed(known) and 2 * len(known) > len(codes):
+            finding = (
+                f"{sample.name}: {quoted(header)} has more than one currency ({listed(codes, 5)}), whose amounts "
+                "cannot be added. Convert them to one, or reserve each currency in a run of its own. Ignore the column "
+                "only if they are converted already."
+            )
+            yield Doubt(finding, (Use(column=header, means="currency"),), ignoring([header]))
+
+
+def _use(header: str, kinds: Mapping[str, str]) -> Use:
+    codes: dict[str, dict[str, str]] = {}
+    for code, kind in kinds.items():
+        if code or kind not in ("kept", "payment"):
+            codes.setdefault(kind, {}).setdefault(code_key(code), code)
+    return Use.model_validate({"column": header} | {kind: list(each.values()) for kind, each in codes.items()})
+
+
+def _rows(cells: pl.Series, code: str) -> Bools:
+    return (~cells.str.to_lowercase().is_in(NO) if code == ANY_OTHER else cells == code).to_numpy()
+
+
+def _changes_money(amounts: _Amounts, rows: Bools, kind: str) -> bool:
+    values = amounts.values[rows & amounts.moves]
+    if kind in ("payment", "kept") or not len(values):
+        return False
+    if kind in ("recovery", "reversed", "ignored"):
+        # Netted already by their signs, or in pairs that cancel.
+        return bool(values.sum() > 0.005) and (kind == "ignored" or bool(np.mean(values > 0) >= 0.5))
+    return True
+
+
+def _flagged(header: str, cells: pl.Series) -> tuple[dict[str, str], bool] | None:
+    """A column such as Voided or Void Date, whose header says what its entries mark."""
+    kind = code_named(re.sub(r"\b(is|flag|ind|indicator|date|dt|on|yn)\b", "", words.words_of(header)), whole=True)
+    if kind not in ("ignored", "reversed") or not says(header, f"{words.VOID}|revers|storno"):
+        return None
+    unmarked = [code for code in cells.unique().sort() if code.lower() in NO]
+    return {ANY_OTHER: kind} | dict.fromkeys(unmarked, "kept"), kind == "ignored"
+
+
+def _sorted(amounts: _Amounts, header: str, cells: pl.Series) -> tuple[dict[str, str], bool]:
+    """The kind of each code, and whether its words leave no doubt."""
+    sample = amounts.sample
+    codes: list[str] = cells.unique().sort().to_list()
+    if len(codes) > MOST_CODES or says(header, words.OF_CLAIM_OR_PAYEE):
+        return {}, False
+    sorts_rows, names_kind = says(header, words.SORTS_ROWS), says(header, words.NAMES_A_KIND)
+    varies = sample.varies(cells.rank("dense").to_numpy().astype(np.int64))
+    histories = sample.claims_with_several_rows(np.ones(len(cells), dtype=bool))
+    if not varies and not sorts_rows and histories >= ENOUGH_CLAIMS:
+        return {}, False
+    rows = {code: _rows(cells, code) & amounts.moves for code in codes}
+    marks = {code.lower() for code in codes if code}
+    if marks in DEBITS_AND_CREDITS or marks in SIGNS:
+        if not varies and not says(header, r"\b[dcs][rb]? ?[dch]r?\b|debit|credit|sign|soll"):
+            return {}, False
+        usual = max(codes, key=lambda code: amounts.values[rows[code]].sum()).lower()
+        return {code: "kept" if code.lower() in (usual, "") else "reversed" for code in codes}, True
+
+    named = {code: code_named(code, whole=not (sorts_rows or names_kind)) for code in codes}
+    unknown = [code for code in codes if code and not named[code] and rows[code].any()]
+    kinds = {code: kind for code, kind in named.items() if kind}
+    if varies and sample.columns.kind == "transactions":
+        kinds |= {code: kind for code in unknown if (kind := _behaviour(amounts, rows[code], cells))}
+    # Under a header that only says Amount, codes that cannot be read leave it open what is being added up.
+    opaque = all(len(code) <= 4 or code.isupper() or not code.isalpha() for code in unknown)
+    is_vague = not any(map(words.amount_named, sample.columns.parts[sample.columns.paid_column or ""]))
+    lettered = "p" in marks and len(marks) > 1 and marks <= INITIALS.keys()
+    if varies and unknown and ((is_vague and (sorts_rows or (names_kind and opaque))) or lettered):
+        kinds = _guesses(amounts, {code: rows[code] for code in unknown}, kinds, lettered) | kinds
+    for code, kind in kinds.items():
+        if kind == "reserve":
+            kinds[code] = _reserve_kind(code, amounts, [rows[each] for each in kinds if named[each] == named[code]])
+    sorts_kinds = any(kind in ("expense", "recovery") or kind.startswith("reserve") for kind in kinds.values())
+    ordinary = "payment" if sorts_kinds else "kept"
+    return {code: ordinary if kinds.get(code, "payment") == "payment" else kinds[code] for code in codes}, not unknown
+
+
+def _behaviour(amounts: _Amounts, rows: Bools, cells: pl.Series) -> str | None:
+    """What a code's rows show it to be, where there are enough of them."""
+    sample, values = amounts.sample, amounts.values
+    others = amounts.moves & ~rows
+    if rows.sum() < ENOUGH_ROWS or others.sum() < ENOUGH_ROWS:
+        return None
+    if _opens_claims(amounts, rows) or (0.2 < np.mean(values[rows] < 0) < 0.8 and np.mean(values[others] < 0) < 0.05):
+        return None if abs(values[rows].sum()) < 0.005 and np.mean(_repeats(sample, values, rows)) > 0.99 else "reserve"
+    frame = pl.DataFrame({"claim": sample.claim, "size": np.abs(values), "code": cells})
+    mirrored = frame.select(pl.col("code").n_unique().over("claim", "size") > 1).to_series().to_numpy()
+    if mirrored[rows].mean() > NEARLY_ALL and mirrored[others].mean() < 0.5:
+        return "ignored"
+    # No more is recovered than was paid, whereas a further payment is often more.
+    covered = values <= amounts.earlier
+    later = others & ~amounts.leads
+    if covered[rows].all() and later.sum() >= ENOUGH_ROWS and covered[later].mean() ** rows.sum() < CHANCE:
+        return "recovery"
+    return None
+
+
+def _repeats(sample: Sample, values: Floats, rows: Bools) -> Bools:
+    frame = pl.DataFrame({"claim": sample.claim[rows], "size": np.abs(values[rows])})
+    return frame.is_duplicated().to_numpy()
+
+
+def _opens_claims(amounts: _Amounts, rows: Bools) -> bool:
+    """Whether a claim's first amount has this code, on the day of its report, and goes on to other codes."""
+    sample = amounts.sample
+    if "report_date" not in sample.rows.columns:
+        return False
+    on_report = (sample.rows["date"] == sample.rows["report_date"]).fill_null(False).to_numpy()
+    leads = amounts.leads & (sample.of_claim(rows) > 0)
+    others = amounts.moves & ~rows
+    return bool(np.mean((rows & on_report)[leads]) > NEARLY_ALL and np.mean(on_report[others]) < 0.5)
+
+
+def _guesses(amounts: _Amounts, rows: Mapping[str, Bools], known: Mapping[str, str], lettered: bool) -> dict[str, str]:
+    """For codes with too few rows to show what they are. At least one is not a payment, or there is nothing to ask."""
+    guesses = {}
+    for code, among in rows.items():
+        covered = (amounts.values <= amounts.earlier)[among].all()
+        if lettered:
+            kind = INITIALS[code.lower()]
+            guesses[code] = "recovery" if kind == "reserve" and covered else kind
+        elif (amounts.values[among] < 0).all():
+            guesses[code] = "payment"
+        else:
+            guesses[code] = "reserve" if among.sum() < (amounts.moves).sum() and _opens_claims(amounts, among) else ""
+    doubtful = [code for code, kind in guesses.items() if not kind and code not in known]
+    if "payment" not in known.values() and doubtful:
+        doubtful.remove(max(doubtful, key=lambda code: amounts.values[rows[code]].sum()))
+    return {code: "expense" if code in doubtful else kind or "payment" for code, kind in guesses.items()}
+
+
+def _reserve_kind(code: str, amounts: _Amounts, codes: Sequence[Bools]) -> str:
+    """Changes go both ways. Balances are never negative, and a claim has several."""
+    rows = np.any(codes, axis=0)
+    if says(code, words.CHANGE) or (amounts.values[rows] < 0).any():
+        return "reserve_change"
+    several = amounts.sample.claims_with_several_rows(rows) > 0
+    return "reserve_balance" if several or says(code, words.BALANCE) else "reserve_change"

@@ -1,0 +1,185 @@
+"""Columns in use that do not hold what their headers say. The claims' histories give them away."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import polars as pl
+
+from runoff.config import Config
+from runoff.config.input import Use
+from runoff.errors import InputError
+from runoff.ledger.doubts.doubt import Doubt
+from runoff.ledger.increments import Inclusions
+from runoff.ledger.records import Records
+from runoff.ledger.status import FIRST_OF_CLAIM, LAST_OF_CLAIM, carried_forward, change_in, running_total
+from runoff.ledger.uses import Codes, stated
+from runoff.reading.problems import listed, quoted
+
+SAMPLE_ROWS, SAMPLE_BLOCKS = 100_000, 50
+ENOUGH_RISES = 10
+FEW_FALLS = 0.1
+"""A running total falls only with a refund. Of successive payments, about half are less than the one before."""
+MOST = 0.8
+CENT = 0.011
+
+
+def some_claims(rows: pl.DataFrame) -> pl.DataFrame:
+    """Whole claims from all through a ledger, with their amounts as floats."""
+    if len(rows) > SAMPLE_ROWS:
+        starts = rows["claim"].gather_every(len(rows) // SAMPLE_BLOCKS)
+        ends = rows["claim"].gather_every(len(rows) // SAMPLE_BLOCKS, SAMPLE_ROWS // SAMPLE_BLOCKS)
+        blocks = zip(
+            rows["claim"].search_sorted(starts, "left"), rows["claim"].search_sorted(ends, "left"), strict=False
+        )
+        rows = pl.concat([rows[first:stop] for first, stop in blocks])
+    recovered = pl.col("recovered") if "recovered" in rows.columns else pl.lit(0)
+    amounts = [pl.col("paid", "case_reserve"), pl.col("expense").fill_null(0), recovered.alias("recovered")]
+    return rows.select("claim", "date", "is_open", "close_date", *(each.cast(pl.Float64) for each in amounts))
+
+
+def running_totals(tables: Sequence[Records], rows: pl.DataFrame, config: Config) -> Iterator[Doubt]:
+    """Paid to date, on transactions, under a header that says payment."""
+    holders = [each for each in tables if "paid" in each.columns.parts and not each.columns.unnumbered]
+    if not holders or stated(config.input.use, "is_increment") or not _rise_like_totals(rows, "paid"):
+        return
+    headers = {"paid": _headers(holders, "paid")}
+    if (expenses := _headers(holders, "expense")) and _rise_like_totals(rows, "expense"):
+        headers["expense"] = expenses
+    finding = (
+        f"{holders[0].table.name}: {listed(headers['paid'])} hardly ever falls from one row of a claim to the next, so "
+        "it seems to be a running total. Adding it up would count each payment many times."
+    )
+    uses = tuple(Use.model_validate({"column": each, "means": f"{flow}_to_date"}) for flow, each in headers.items())
+    yield Doubt(finding, uses, (Use(column=headers["paid"], is_increment=True),))
+
+
+def _rise_like_totals(rows: pl.DataFrame, flow: str) -> bool:
+    amount = pl.col(flow) + pl.col("recovered") if flow == "paid" else pl.col(flow)
+    rows = rows.with_columns(amount=amount, release=-change_in(carried_forward("case_reserve")))
+    # A row that only moves the reserve may leave the total blank.
+    steps = rows.filter(pl.col("amount") != 0).with_columns(before=pl.col("amount").shift(1)).filter(~FIRST_OF_CLAIM)
+    steps = steps.with_columns(rise=pl.col("amount") - pl.col("before")).filter(pl.col("rise").abs() > CENT)
+    rises = steps.filter(pl.col("rise") > 0, pl.col("before") > 0)
+    if len(rises) < ENOUGH_RISES or len(steps) - len(rises) > 2.5 * FEW_FALLS * len(steps):
+        return False
+    # A payment uses up about as much of the reserve, which tells the two readings apart.
+    released = rises.filter(pl.col("release") > 0)
+    if flow == "paid" and len(released) >= ENOUGH_RISES:
+        nearer = (pl.col("release") - pl.col("rise")).abs() < (pl.col("release") - pl.col("amount")).abs()
+        if abs((share := released.select(nearer.mean()).item()) - 0.5) > MOST - 0.5:
+            return bool(share > 0.5)
+    growth = rises["rise"] / rises["before"]
+    # An indexed pension only ever rises, but by little. An advance and then a settlement rise manyfold.
+    is_ordinary = (growth > 0.15).sum() > len(rises) / 4 and (growth < 1).sum() > len(rises) / 10
+    return is_ordinary and len(steps) - len(rises) <= FEW_FALLS * len(steps)
+
+
+def reserve_changes(tables: Sequence[Records], rows: pl.DataFrame) -> Iterator[Doubt]:
+    """Changes in the reserve, under a header that says reserve."""
+    holders = [each for each in tables if each.columns.kind == "transactions" and "case_reserve" in each.columns.parts]
+    headers = _headers(holders, "case_reserve")
+    if not holders or any(set(headers) & each.columns.declared.meanings.keys() for each in holders):
+        return
+    reserve = pl.col("case_reserve").fill_null(0)
+    falls, given, sums_below = rows.select(
+        (reserve < 0).sum(), given=(reserve != 0).sum(), below=((reserve < 0) & (running_total(reserve) < -1)).sum()
+    ).row(0)
+    if falls > 1 and falls > given / 5 and sums_below <= falls / 10:
+        finding = (
+            f"{holders[0].table.name}: {listed(headers)} is often negative, and never adds up to less than nothing, so "
+            "it seems to be the change in the reserve and not its balance."
+        )
+        yield Doubt(
+            finding, (Use(column=headers, means="reserve_change"),), (Use(column=headers, means="case_reserve"),)
+        )
+
+
+def inclusions(tables: Sequence[Records], rows: pl.DataFrame, config: Config) -> Iterator[Doubt]:
+    """A closed claim has no reserve. What is left on closed claims shows what else the input's figure holds."""
+    reserves = (*_headers(tables, "case_reserve"), *_headers(tables, "reserve_change"))
+    coded = tuple(header for each in tables for header, codes in each.columns.codes.items() if _gives_reserves(codes))
+    if not (headers := tuple(dict.fromkeys(reserves + coded)) or _headers(tables, "incurred_to_date")):
+        return
+    is_incurred = not reserves and not coded
+    now = Inclusions.of(config.input.use)
+    claims, knows_closures = settled(rows)
+    choices = [
+        [getattr(now, name)] if stated(config.input.use, name) is not None or fixed else [default, not default]
+        for name, default, fixed in [
+            ("includes_paid", False, is_incurred),
+            ("includes_expenses", False, False),
+            ("net_of_recoveries", True, False),
+        ]
+    ]
+
+    def clears(reading: Inclusions) -> pl.Series:
+        left = pl.col("case_reserve") + _spent(now, is_incurred) - _spent(reading, is_incurred)
+        return claims.select(left.abs() <= CENT).to_series()
+
+    best = max((Inclusions(*each) for each in product(*choices)), key=lambda reading: clears(reading).sum())
+    # Only the claims on which the two readings differ have a say.
+    differ = claims.select((_spent(best, is_incurred) - _spent(now, is_incurred)).abs() > CENT).to_series()
+    n_cleared, n_differing = int(clears(best).filter(differ).sum()), int(differ.sum())
+    if not n_differing or n_cleared < (MOST if knows_closures else 0.4) * n_differing:
+        return
+    if not knows_closures and (n_cleared < 2 or clears(now).filter(differ).sum() > n_cleared / 4):
+        return
+    changed = [name for name in Inclusions.__dataclass_fields__ if getattr(best, name) != getattr(now, name)]
+    said = {
+        "includes_paid": "to include what has been paid, as incurred does",
+        "includes_expenses": "to include expenses",
+        "net_of_recoveries": "to be gross of recoveries",
+    }
+    finding = (
+        f"{tables[-1].table.name}: {listed(headers)} seems {' and '.join(said[name] for name in changed)}. Read so, it "
+        f"leaves no reserve on {n_cleared:,} of {n_differing:,} {'closed ' * knows_closures}claims that now keep one."
+    )
+    found, as_is = ({"column": headers} | {name: getattr(each, name) for name in changed} for each in (best, now))
+    yield Doubt(finding, (Use.model_validate(found),), (Use.model_validate(as_is),), knows_closures)
+
+
+def _gives_reserves(codes: Codes) -> bool:
+    return any(meaning.startswith("reserve_") for meanings in codes.values() for meaning in meanings)
+
+
+def settled(rows: pl.DataFrame) -> tuple[pl.DataFrame, bool]:
+    """The last state of each closed claim or, if the input does not say which are closed, of every claim."""
+    is_closed = (~carried_forward("is_open")).fill_null(carried_forward("close_date").is_not_null())
+    claims = rows.with_columns(
+        running_total(pl.col("paid")),
+        running_total(pl.col("expense")),
+        running_total(pl.col("recovered")),
+        # A closed row with no figure has released the reserve, whatever it included.
+        pl.when(pl.col("case_reserve").is_not_null() | pl.col("is_open").ne_missing(False))
+        .then(carried_forward("case_reserve"))
+        .alias("case_reserve"),
+        is_closed=is_closed,
+    ).filter(LAST_OF_CLAIM & pl.col("case_reserve").is_not_null())
+    knows_closures = rows["is_open"].count() + rows["close_date"].count() > 0
+    return claims.filter("is_closed") if knows_closures else claims, knows_closures
+
+
+def _spent(reading: Inclusions, is_incurred: bool) -> pl.Expr:
+    """What the reading takes off the input's figure."""
+    spent = pl.col("paid") + pl.col("expense") * reading.includes_expenses
+    return (spent + pl.col("recovered") * (not reading.net_of_recoveries)) * (is_incurred or reading.includes_paid)
+
+
+def _headers(tables: Sequence[Records], column: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(header for each in tables for header in each.columns.parts.get(column, ())))
+
+
+def refuse_falling_totals(tables: Sequence[Records], rows: pl.DataFrame) -> None:
+    """In a loss run `Paid` is nearly always to date. If it were not, it would fall as often as it rose."""
+    if (unsure := next((each for each in tables if each.columns.paid_taken_as_total), None)) is None:
+        return
+    header = quoted(unsure.columns.headers["paid_to_date"])
+    changes = rows.filter(~FIRST_OF_CLAIM)["paid"]
+    if (changes < 0).sum() > (changes > 0).sum() / 2:
+        dated_by = unsure.columns.headers.get("valuation_date")
+        remedy = f"set date = {quoted(dated_by)} there" if dated_by else "add a column date"
+        raise InputError(
+            f"{unsure.table.name}: {header} often falls from one valuation date to the next, so it may not be paid to "
+            f"date. If it is, set paid_to_date = {header} under [input.columns]. If it is each period's "
+            f"payments, {remedy}."
+        )
