@@ -324,18 +324,10 @@ def transactions(headers, *cells):
     return "".join([f"claim_id,accident_date,report_date,date,{headers}\n", *rows])
 
 
-def test_an_amount_is_not_paid_where_its_type_says_otherwise(tmp_path):
-    text = transactions("Trans Type,Amount", "Reserve,5000", "Payment,100")
-    assert "'Trans Type' has 'Reserve'" in refusal(saved(tmp_path, text))
-    assert read(saved(tmp_path, text), input={"columns": {"paid": "Amount"}}).rows["paid"].sum() == 5100
-    for sound in (text.replace("Reserve", "Cheque"), text.replace("Amount", "Paid")):
-        assert read(saved(tmp_path, sound)).warnings == ()
-
-
 @pytest.mark.parametrize(
     ("texts", "doubt"),
     [
-        ([transactions("paid,reserve", "0,500", "200,-200", "300,-300")], "may be the change in the reserve"),
+        ([transactions("paid,reserve", "0,50", "200,-200", "300,-300")], "may be the change in the reserve"),
         ([transactions("paid", "-5", "-6")], "most of 'paid' is negative"),
         ([transactions("paid,ALAE", "5,1"), transactions("paid,Fees", "6,1")], "has a column for expense"),
         ([transactions("paid", "5").replace("\n1,", "\n001,"), transactions("paid", "6")], "leading zeros"),

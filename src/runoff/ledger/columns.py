@@ -132,6 +132,11 @@ def _identify(table: Table, config: Config, dated_by_name: bool) -> Columns:
     kind = "snapshots" if in_name else _kind(table, parts, config)
     wanted = [*USED[kind], *[*by_use, "recovery"] * (kind != "claims")]
     taken_as_total = kind == "snapshots" and "paid_to_date" not in parts and "paid" in parts and "paid" not in by_use
+    if "date" in parts and "valuation_date" in parts and kind != "claims":
+        # Of a table with the columns of both layouts, those of the other are the same money again.
+        other = [found[name] for name in AMOUNTS if name in found and name not in wanted]
+        if kind == "transactions" or "paid_to_date" in parts:
+            declared = replace(declared, meanings={**declared.meanings, **dict.fromkeys(other, "ignored")})
     if kind == "snapshots":
         for flow in FLOWS:
             if (headers := parts.pop(flow, ())) and (flow in by_use or f"{flow}_to_date" not in parts):

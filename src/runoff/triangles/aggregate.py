@@ -21,10 +21,10 @@ def aggregate(book: Book) -> dict[str, Triangle]:
     measures = ["paid"] + ["incurred"] * book.has_case_reserves + ["expense"] * book.has_expenses
     measures += ["recovery"] * book.has_recoveries + ["reported_count", "closed_count", "open_count"] * book.has_claims
     whole, cut = cells.filter(~pl.col("same_months_only")), cells.filter("same_months_only")
+    # Policy years are cut to their earned part after the projection.
+    has_part = book.grid.ends_in_part_origin and not book.by_policy
     return {
-        measure: _triangle(
-            book, whole, measure, _triangle(book, cut, measure) if book.grid.ends_in_part_origin else None
-        )
+        measure: _triangle(book, whole, measure, _triangle(book, cut, measure) if has_part else None)
         for measure in measures
     }
 
