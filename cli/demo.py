@@ -1,4 +1,4 @@
-"""`runoff demo`."""
+"""`runoff demo` and `runoff example`."""
 
 from contextlib import chdir
 from pathlib import Path
@@ -44,6 +44,16 @@ def demo(
         reserving.backtest(AS_OF, ".", None, settings | inputs, True, dask)
         paper = _backtest_paper(simulations, seed)
     _print(out, paper)
+
+
+def example(
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the files.")] = Path(),
+) -> None:
+    """Write the tutorial's synthetic claims and premium."""
+    from runoff.demo.export import write_example
+
+    claims, premium = write_example(out)
+    print(f"Wrote {claims} and {premium}. Next: runoff init {claims}")
 
 
 def _print(out: Path, paper: "RunTables") -> None:

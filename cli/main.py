@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from runoff.cli import check, demo, init, reserve, runs, schedule, triangle
+from runoff.cli import check, demo, init, reserve, runs, schedule, selections, triangle
 from runoff.errors import InputError, RunFailed
 
 app = typer.Typer(
@@ -39,11 +39,13 @@ def _runoff(
 
 # The commands, in the order in which --help lists them.
 app.command()(demo.demo)
+app.command()(demo.example)
 app.command()(init.init)
 app.command()(check.check)
 app.command()(reserve.reserve)
 app.command()(reserve.backtest)
 app.command()(triangle.triangle)
+app.command()(selections.selections)
 app.command()(runs.book)
 app.command()(runs.replay)
 app.command()(runs.history)

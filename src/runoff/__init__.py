@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from runoff.notebook.development import Development
     from runoff.notebook.fitted import FittedModel
     from runoff.notebook.results import Results
+    from runoff.report.selections import read_selections
     from runoff.triangle_api import triangle
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "from_chainladder",
     "load_claims",
     "open_run",
+    "read_selections",
     "reserve",
     "to_chainladder",
     "triangle",
@@ -47,6 +49,7 @@ _OUTSIDE_API = {
     "InputError": "errors",
     "Results": "notebook.results",
     "from_chainladder": "chainladder_package",
+    "read_selections": "report.selections",
     "to_chainladder": "chainladder_package",
     "triangle": "triangle_api",
 }

@@ -16,7 +16,8 @@ OUTER = ["cli", "flows", "tasks", "schemas", "sql"]
 
 
 def documented_order():
-    rows = re.findall(r"^\| (`.+?`) \|", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.MULTILINE)
+    section = (ROOT / "docs/architecture.md").read_text(encoding="utf-8").split("## The parts")[1].split("\n## ")[0]
+    rows = re.findall(r"^\| (`.+?`) \|", section, re.MULTILINE)
     return [name.removesuffix(".py").rstrip("/") for row in rows for name in re.findall("`(.+?)`", row)]
 
 
