@@ -15,14 +15,12 @@ from runoff.dates import valuation_date
 from runoff.errors import InputError, SourceUnavailable
 from runoff.flows.reserving import reserved
 from runoff.flows.valuation import Run, started
-from runoff.ledger.classify import check_valuation_date
 from runoff.ledger.ledger import Ledger
 from runoff.quality.completeness import require_complete
 from runoff.quality.judge import quality_warnings
 from runoff.results.results import RunTables
 from runoff.runs import months
 from runoff.runs.chain import Chain, mark_out_of_date, read_chain
-from runoff.runs.checkpoints import Checkpoints
 from runoff.runs.destination import check_writable
 from runoff.runs.due import Timetable
 from runoff.runs.home import lock
@@ -34,7 +32,6 @@ from runoff.tasks import stages
 from runoff.tasks.failure import Stopped, claim_free
 from runoff.tasks.notices import Notice, report_failure, require_block, send_unsent
 from runoff.tasks.owed import Schedule, look_after_all
-from runoff.tasks.stage import stage
 from runoff.tasks.watch import MONTHLY, mark_killed_runs, watched
 
 
@@ -57,8 +54,7 @@ def monthly(config: str, as_of: str | None = None, dask: str | None = None) -> s
             if is_scheduled and (settled := _settled(read_chain(runs), day)):
                 return str(settled)
         with started(settings, dask) as run:
-            patient = ingest.retrying(settings.schedule.retries * is_scheduled, settings.schedule.retry_delay_seconds)
-            ledger = patient(settings, day, run.checkpoints, is_scheduled)
+            ledger = _awaited(run, day, is_scheduled)
             # Each month starts from the one before, so they take turns. Hours of waiting for data are not a turn.
             with lock(runs):
                 if is_scheduled:
@@ -83,16 +79,17 @@ def watch() -> None:
     look_after_all()
 
 
-@stage
-def ingest(config: Config, day: date, checkpoints: Checkpoints, whole_month: bool) -> Ledger:
-    """Reads and validates the claims. A stale or partial extract fails here, so that a retry reads it afresh."""
-    check_writable(located(config.schedule.runs))
-    ledger, resumed = checkpoints.ledger(config)
-    get_run_logger().info(f"{'Resumed from a checkpoint. ' * resumed}Out: claims to {ledger.last_activity}.")
-    check_valuation_date(ledger, day, config)
-    if whole_month:
-        require_complete(ledger, day, config)
-    return ledger
+def _awaited(run: Run, day: date, is_scheduled: bool) -> Ledger:
+    """A scheduled run reads again while its data or its storage may yet come. A run by hand takes what there is."""
+    config = run.config
+
+    def check(ledger: Ledger) -> None:
+        check_writable(located(config.schedule.runs))
+        if is_scheduled:
+            require_complete(ledger, day, config)
+
+    ingest = stages.ingest.retrying(config.schedule.retries * is_scheduled, config.schedule.retry_delay_seconds)
+    return ingest(config, [day], run.checkpoints, check)
 
 
 def _trouble_with_block(config: str, settings: Config) -> list[str]:

@@ -2,18 +2,17 @@
 
 import json
 import os
-import re
-import signal
+import shutil
 import socket
+import subprocess
 import sys
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import httpx
 import polars as pl
 import pytest
 from operating import (
-    RUNOFF,
     ask,
     background,
     claims_file,
@@ -21,15 +20,21 @@ from operating import (
     eventually,
     finished_tasks,
     is_gone,
+    posix_only,
     run,
-    small_portfolio,
     without_server,
 )
 from support import ROOT
 
+import runoff
+from benchmarks.operations.site import BLOCK, Webhook, busy_book, serving, take_extract
 from runoff.cli.schedule import require_authentication
+from runoff.config.load import load_config
 from runoff.config.schedule import ScheduleSettings
 from runoff.errors import InputError
+from runoff.ledger.read import read_ledger
+from runoff.runs.folder import write_run
+from runoff.runs.months import scheduled_record
 
 PREFECT = [sys.executable, "-m", "prefect"]
 
@@ -106,27 +111,50 @@ def test_the_ui_shows_the_run_its_stages_and_its_artifacts(page, prefect_server,
     assert chart.evaluate("image => image.naturalWidth") > 0
 
 
-def test_serve_runs_its_schedule_asks_for_its_password_and_stops_cleanly(tmp_path):
-    shift = f"{date.today().year - 2014}y"
-    small_portfolio().with_columns(pl.col(pl.Date).dt.offset_by(shift)).write_csv(tmp_path / "extract.csv")
-    config = config_file(tmp_path, 'cron = "* * * * *"')
-    quickly = {"PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "3", "PREFECT_RUNNER_POLL_FREQUENCY": "2"}
-    env = without_server(tmp_path / "home", PREFECT_SERVER_API_AUTH_STRING="me:secret", **quickly)
-    log = tmp_path / "serve.log"
-    with background([*RUNOFF, "serve", "--config", config, "--port", 0], log, env=env) as serve:
-        address = eventually(lambda: re.search(r"UI is at (\S+)", log.read_text()))[1]
-        assert address.startswith("http://127.0.0.1:")
-        assert httpx.get(address, trust_env=False, follow_redirects=True).status_code == 200
-        assert httpx.post(f"{address}/api/flow_runs/filter", trust_env=False).status_code == 401
-        second = run("serve", "--config", config, "--port", 0, env=env)
-        assert (second.returncode, "already serving" in second.stderr) == (2, True)
+@posix_only
+def test_serve_keeps_a_month_through_a_restart_and_is_never_silent(tmp_path):
+    month = datetime.now(UTC).date().replace(day=1) - timedelta(days=1)
+    before = month.replace(day=1) - timedelta(days=1)
+    claims, config, log = busy_book(month.year), tmp_path / "runoff.toml", tmp_path / "serve.log"
+    take_extract(claims, month.replace(day=12), tmp_path / "extract.csv")
+    schedule = 'cron = "0 0 1 * *"\nretry_delay_seconds = 900\nalarm_after_hours = 0.001\nnotify_success = true\n'
+    settings = load_config(config_file(tmp_path, schedule))
+    ledger = read_ledger(None, settings)
+    results = runoff.reserve(ledger, before, config=settings)
+    write_run(results, tmp_path / "runs" / str(before), scheduled_record(before, ledger, None, []))
+    env = without_server(
+        tmp_path / "home", PREFECT_SERVER_API_AUTH_STRING="me:secret", PREFECT_RUNNER_POLL_FREQUENCY="1"
+    )
 
-        manifest = eventually(lambda: next((tmp_path / "runs").glob("2*/manifest.json"), None))
-        assert manifest.parent.name == str(datetime.now(UTC).date().replace(day=1) - timedelta(days=1))
-        children = serve.children(recursive=True)
-        serve.send_signal(signal.SIGINT)
-        assert serve.wait(120) == 0
-        eventually(lambda: all(map(is_gone, children)), 30)
+    with Webhook() as webhook:
+        with serving(config, env, log) as serve:
+            assert serve.address.startswith("http://127.0.0.1:")
+            assert httpx.get(serve.address, trust_env=False, follow_redirects=True).status_code == 200
+            assert httpx.post(f"{serve.address}/api/flow_runs/filter", trust_env=False).status_code == 401
+            second = run("serve", "--config", config, "--port", 0, env=env)
+            assert (second.returncode, "already serving" in second.stderr) == (2, True)
+
+            webhook.register(serve.api)
+            config_file(tmp_path, f'{schedule}notify = "{BLOCK}"')
+            eventually(lambda: webhook.about(f"there is no run for {month}"))
+            (waiting,) = eventually(lambda: serve.runs("RUNNING"))
+            eventually(lambda: serve.logged(waiting["id"], "looks incomplete"))
+            children = serve.process.children(recursive=True)
+            assert serve.stop() == 0
+            eventually(lambda: all(map(is_gone, children)), 60)
+
+        config_file(tmp_path, f'{schedule}notify = "custom-webhook/tset"')
+        refused = run("serve", "--config", config, "--port", 0, env=env)
+        assert (refused.returncode, "no such block" in refused.stderr) == (2, True), refused.stderr
+
+        config_file(tmp_path, f'{schedule}notify = "{BLOCK}"')
+        take_extract(claims, month, tmp_path / "extract.csv")
+        with serving(config, env, log) as serve:
+            (finished,) = eventually(lambda: webhook.about(f"the run at {month}"))
+            assert f"It opened from {before} (scheduled)" in finished["body"]
+            eventually(lambda: serve.runs("COMPLETED") and serve.runs("SCHEDULED"))
+            assert serve.stop() == 0
+    assert len(webhook.about(f"monthly-{month}")) == len(webhook.about("there is no run")) == 1
     assert "Traceback" not in log.read_text()
 
 
@@ -142,3 +170,30 @@ def test_serve_names_a_port_that_is_taken(tmp_path):
         done = run("serve", "--config", config_file(tmp_path), "--port", port, env=without_server(tmp_path / "home"))
     assert done.returncode == 2
     assert f"port {port}" in done.stderr and "Traceback" not in done.stderr
+
+
+@posix_only
+def test_a_read_only_install_runs_with_a_read_only_home(tmp_path):
+    install, home = tmp_path / "install", tmp_path / "home"
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "src/runoff", install / "runoff", ignore=ignore)
+    for part in ("cli", "flows", "tasks", "schemas", "sql"):
+        shutil.copytree(ROOT / part, install / "runoff" / part, ignore=ignore)
+    home.mkdir()
+    # File modes do not bind root until it gives up its power to override them.
+    bound = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+    if bound and (not shutil.which("setpriv") or subprocess.run([*bound, "true"]).returncode):
+        pytest.skip("root cannot be denied a folder without setpriv")
+    env = {name: value for name, value in os.environ.items() if not name.startswith(("RUNOFF_", "NUMBA_", "XDG_"))}
+    code = "import runoff.stats.keyed_draws as compiled, numba; print(compiled.__file__, numba.config.CACHE_DIR)"
+    folders = [home, *(path for path in install.rglob("*") if path.is_dir())]
+    try:
+        for folder in folders:
+            folder.chmod(0o555)
+        env |= {"HOME": str(home), "PYTHONPATH": str(install), "TMPDIR": str(tmp_path)}
+        done = subprocess.run([*bound, sys.executable, "-c", code], env=env, capture_output=True, text=True, cwd=home)
+    finally:
+        for folder in folders:
+            folder.chmod(0o755)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.startswith(str(install)) and done.stdout.rstrip().endswith("numba")

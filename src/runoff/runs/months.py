@@ -9,6 +9,7 @@ from runoff.config import Config
 from runoff.errors import InputError
 from runoff.grid import month_end, month_number
 from runoff.ledger.ledger import Ledger
+from runoff.models.registry import with_default_models
 from runoff.runs.chain import Chain
 from runoff.runs.destination import holds_files
 from runoff.runs.fingerprint import deciding, versions
@@ -76,7 +77,7 @@ def repeat_of(chain: Chain, day: date, config: Config, record: Record) -> Stored
     same = (
         run.manifest.arguments | {WARNINGS: None} == {**record.arguments, WARNINGS: None}
         and run.manifest.versions == versions()
-        and deciding(run.config) == deciding(config)
+        and _same_settings(run.config, config)
         and not run.altered()
         and all(run.frame(name).equals(frame) for name, frame in frames.items())
     )
@@ -87,6 +88,12 @@ def unused_folder(runs: Location, name: str) -> Location:
     """`name`, or else `name_2` and so on: a finished run is never changed."""
     candidates = (runs / (name if number == 1 else f"{name}_{number}") for number in count(1))
     return next(each for each in candidates if not (each.exists() if isinstance(each, Path) else holds_files(each)))
+
+
+def _same_settings(stored: Config, asked: Config) -> bool:
+    """A manifest holds the models that ran, and the default models depend on the data."""
+    choices = [with_default_models(asked, measures) for measures in ([], ["incurred"])]
+    return deciding(stored) in map(deciding, choices)
 
 
 def _backfill(first: date, last: date) -> str:

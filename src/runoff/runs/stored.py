@@ -31,6 +31,7 @@ COMPARED_TABLES = (
     "risk_adjustment",
     "expenses",
     "unallocated",
+    "liability",
     "ultimate_history",
 )
 OPENING = "opening"
