@@ -8,7 +8,7 @@ from scipy import integrate, stats
 from support import line_data
 
 from runoff.models.arrival_copula.gaps import IntegratedGaps, clustering
-from runoff.models.arrivals.delays import Terms, fit_delay
+from runoff.models.arrivals.delays import DelayTerms, fit_delay
 from runoff.models.arrivals.reports import MONTH_DAYS, Reports
 from runoff.models.delay_mixture.mixture import by_em
 from runoff.models.expense_copula.daily import reserves_by_daily_claims
@@ -149,7 +149,7 @@ def test_em_alone_reaches_the_maximum(rng):
     known = line_data(mixture_book(rng, 8000), AS_OF).book
     reports = Reports.of(known.claims, known, monthly=True).in_whole_ticks()
     law = by_em(reports, 2)
-    assert Terms.of(reports, False).log_likelihood(law) == pytest.approx(
+    assert DelayTerms.of(reports, False).log_likelihood(law) == pytest.approx(
         fit_delay(reports, law).log_likelihood, abs=0.3
     )
 

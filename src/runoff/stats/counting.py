@@ -11,6 +11,7 @@ from scipy import special
 from runoff.arrays import Floats, Ints
 from runoff.stats.likelihood import Choice, Criterion, Fitted, NoFit, choose, maximise, standard_errors
 from runoff.stats.margins import Sample
+from runoff.stats.numerics import EDGE
 
 __all__ = ["FAMILIES", "CountingLaw", "NoFit", "Sample", "choose_counting", "fit_counting"]
 
@@ -22,6 +23,13 @@ FAMILIES = {
 }
 """Parameters as in R and SciPy. The geometric law counts failures, so it starts at 0."""
 MOST_MASSES = 4
+"""As in the paper."""
+FURTHER_TRIALS = (1, 2, 3, 5, 8, 13, 21)
+"""The binomial's trials are tried at the largest value plus these. Beyond them it is as good as Poisson."""
+LEAST_GAIN = 0.05
+"""More trials are tried only while the log-likelihood rises by this much."""
+STARTING_LOG_SIZE, STARTING_LOG_ODDS = 0.5, -1.5
+NO_LIMIT = -1
 
 
 @dataclass(frozen=True)
@@ -43,12 +51,14 @@ class CountingLaw:
 
     def pmf(self, k: ArrayLike) -> Floats:
         values = np.asarray(k, dtype=np.int64)
-        return np.where(values < 0, 0.0, self._tables(values)[0][values.clip(0)])
+        exactly, _ = self._tables(values)
+        return np.where(values < 0, 0.0, exactly[values.clip(0)])
 
     def sf(self, k: ArrayLike) -> Floats:
         """The chance of more than `k`."""
         following = np.asarray(k, dtype=np.int64) + 1
-        return np.asarray(self._tables(following)[1][following.clip(0)])
+        _, at_least = self._tables(following)
+        return np.asarray(at_least[following.clip(0)])
 
     def cdf(self, k: ArrayLike) -> Floats:
         return 1 - self.sf(k)
@@ -63,7 +73,7 @@ class CountingLaw:
 
     def ppf(self, probability: ArrayLike) -> Ints:
         wanted, size = np.asarray(probability, dtype=float), 64
-        while self.sf(size - 1) > max(1 - wanted.max(initial=0), 1e-15):
+        while self.sf(size - 1) > max(1 - wanted.max(initial=0), EDGE):
             size *= 2
         return np.asarray(np.searchsorted(self.cdf(np.arange(size - 1)), wanted), dtype=np.int64)
 
@@ -103,7 +113,7 @@ class _Tally:
 
     low: Ints
     high: Ints
-    """-1 for no limit."""
+    """Or `NO_LIMIT`."""
     weights: Floats
     """Negative for the windows of truncation."""
     n: float
@@ -117,21 +127,29 @@ class _Tally:
             raise NoFit("there are no values")
         if (seen.values < 0).any() or (seen.values % 1).any():
             raise ValueError("A counting law needs whole numbers from 0.")
-        upper = np.where(np.isinf(seen.upper), -1, seen.upper)
+        upper = np.where(np.isinf(seen.upper), NO_LIMIT, seen.upper)
         low = np.concatenate([seen.values, np.ceil(seen.lower.clip(0))]).astype(np.int64)
         high = np.concatenate([np.where(seen.censored, upper, seen.values), upper]).astype(np.int64)
+        # Each pair is packed into one whole number, so that equal pairs merge.
         width = int(high.max()) + 2
         keys, index = np.unique(low * width + high + 1, return_inverse=True)
         weights = np.bincount(index, np.concatenate([seen.weights, -seen.weights])).astype(float)
         keys, weights = keys[weights != 0], weights[weights != 0]
         mean = float(np.average(seen.values, weights=seen.weights))
-        return cls(keys // width, keys % width - 1, weights, seen.n, mean, int(seen.values.max()))
+        return cls(
+            low=keys // width,
+            high=keys % width - 1,
+            weights=weights,
+            n=seen.n,
+            mean=mean,
+            largest=int(seen.values.max()),
+        )
 
     def log_likelihood(self, family: str, theta: Floats) -> Floats:
         exactly, at_least = _tables(family, theta, max(self.low.max(initial=0), self.high.max(initial=0)) + 1)
         below = exactly.cumsum(axis=1)
         between = below[:, self.high] - below[:, self.low] + exactly[:, self.low]
-        chances = np.where(self.high < 0, at_least[:, self.low], between)
+        chances = np.where(self.high == NO_LIMIT, at_least[:, self.low], between)
         return np.asarray((np.log(chances) * self.weights).sum(axis=1))
 
 
@@ -140,11 +158,10 @@ def _fit(family: str, tally: _Tally, masses: int) -> Fitted[CountingLaw]:
         raise NoFit("it has more parameters than the values can determine")
     if family != "binomial":
         return _search(family, tally, masses)
-    # The number of trials is whole, so it is profiled. Beyond these the law is as good as Poisson.
     fits = [_search(family, tally, masses, tally.largest)]
-    for extra in (1, 2, 3, 5, 8, 13, 21):
+    for extra in FURTHER_TRIALS:
         fits.append(_search(family, tally, masses, tally.largest + extra))
-        if fits[-1].log_likelihood < fits[-2].log_likelihood + 0.05:
+        if fits[-1].log_likelihood < fits[-2].log_likelihood + LEAST_GAIN:
             break
     return max(fits, key=lambda fit: round(fit.log_likelihood, 4))
 
@@ -165,7 +182,7 @@ def _search(family: str, tally: _Tally, masses: int, trials: int = 0) -> Fitted[
 
     mean = max(tally.mean, masses / 2, 0.01)
     first = mean / max(trials - mean, 0.5) if family == "binomial" else mean
-    start = [np.log(first), *[0.5] * (own - 1), *[-1.5] * masses]
+    start = [np.log(first), *[STARTING_LOG_SIZE] * (own - 1), *[STARTING_LOG_ODDS] * masses]
     best = maximise(lambda points: tally.log_likelihood(family, natural(points)), start)
     theta = natural(best.point).tolist()
     law = CountingLaw(family, tuple(theta[: len(theta) - masses]), tuple(theta[len(theta) - masses :]))

@@ -15,9 +15,15 @@ from scipy import interpolate, optimize, special, stats
 
 from runoff.arrays import Floats, Ints
 from runoff.stats.likelihood import Fitted, NoFit, standard_errors
+from runoff.stats.numerics import interior
 
-EDGE = 1e-15
 DEGREES_RANGE = (2.0, 200.0)
+"""Student's law has no variance below these degrees of freedom, and is as good as normal above."""
+DEGREES_STEP = 0.1
+"""In their logarithm, for the curvature that gives their standard error."""
+GRADIENT_STEP = 1e-6
+SPLINE_KNOTS = np.linspace(0, 8.5, 171)
+"""Normal scores, out to where the probability is below `numerics.EDGE`."""
 STEEPEST = 30.0
 """Bounds the search, so that columns in perfect step still give a matrix that can be inverted."""
 
@@ -52,7 +58,7 @@ class EllipticalCopula:
 
     def scores(self, u: ArrayLike) -> Floats:
         """Uniforms on the copula's own scale, normal or Student."""
-        return _quantile(np.clip(np.asarray(u, dtype=float), EDGE, 1 - EDGE), self.degrees)
+        return _quantile(interior(u), self.degrees)
 
     def innovations(self, u: ArrayLike) -> Floats:
         """The uncorrelated parts of each row's scores: `scores = innovations @ cholesky.T`. Zero after a prefix."""
@@ -105,7 +111,7 @@ def pseudo_observations(values: ArrayLike) -> Floats:
 
 def fit_elliptical(family: Literal["normal", "student"], u: ArrayLike) -> Fitted[EllipticalCopula]:
     """By maximum likelihood. The standard errors take the uniforms as known, so they are a little small."""
-    points = np.clip(np.asarray(u, dtype=float), EDGE, 1 - EDGE)
+    points = interior(u)
     points = points[_lengths(points) > 1]
     size = points.shape[1]
     if size < 2 or (_lengths(points) == size).sum() <= size:
@@ -123,14 +129,14 @@ def fit_elliptical(family: Literal["normal", "student"], u: ArrayLike) -> Fitted
         found = optimize.minimize_scalar(profile, bounds=np.log(DEGREES_RANGE), options={"xatol": 0.02})
         problem = _Problem.student(normal_scores, lengths, float(np.exp(found.x)))
         point, log_likelihood = problem.solve(normal_point)
-        bend = (profile(found.x + 0.1) + profile(found.x - 0.1) - 2 * found.fun) / 0.1**2
-        inside = bend > 0 and np.abs(found.x - np.log(DEGREES_RANGE)).min() > 0.05
+        bend = (profile(found.x + DEGREES_STEP) + profile(found.x - DEGREES_STEP) - 2 * found.fun) / DEGREES_STEP**2
+        inside = bend > 0 and np.abs(found.x - np.log(DEGREES_RANGE)).min() > DEGREES_STEP / 2
         degrees_error = {"degrees": problem.degrees / float(np.sqrt(bend)) if inside else np.nan}
     below = np.tril_indices(size, -1)
     errors = standard_errors(problem.information(point), point, lambda x: _correlation(x, size)[below])
     copula = EllipticalCopula(_correlation(point, size), problem.degrees)
     named = dict(zip(copula.estimates, errors.tolist(), strict=False)) | degrees_error
-    return Fitted(copula, log_likelihood, float(len(points)), named)
+    return Fitted(copula, log_likelihood, n=float(len(points)), standard_errors=named)
 
 
 @dataclass(frozen=True)
@@ -171,22 +177,22 @@ class _Problem:
         distances = (white**2).sum(axis=0)
         value = _log_radial(distances, self.lengths, self.degrees).sum() - self.counts @ np.log(diagonal)
         weights = 1 + (self.lengths - distances) / (self.degrees + distances)
-        scatter = np.einsum("in,jn->ij", white * weights, white)
+        scatter = np.einsum("in,jn->ij", white * weights, white)  # coordinates i and j, row n
+        # The gradient in the Cholesky factor, and then through the scaling of its rows to unit length.
         by_root = np.tril(np.linalg.solve(root.T, scatter)) - np.diag(self.counts / diagonal)
         by_point = (by_root - root * (by_root * root).sum(axis=1, keepdims=True)) * diagonal[:, None]
         return float(value), by_point[np.tril_indices(len(root), -1)]
 
     def information(self, point: Floats) -> Floats:
-        here = self.evaluate(point)[1]
-        change = np.array([here - self.evaluate(point + shift)[1] for shift in 1e-6 * np.eye(len(point))]) / 1e-6
+        here, *shifted = (self.evaluate(each)[1] for each in [point, *(point + GRADIENT_STEP * np.eye(len(point)))])
+        change = (here - np.array(shifted)) / GRADIENT_STEP
         return np.asarray((change + change.T) / 2)
 
 
 def normal_to_student(degrees: float) -> Callable[[Floats], Floats]:
     """From a normal score to the Student score of the same rank, by a spline: the exact inverse is slow."""
-    knots = np.linspace(0, 8.5, 171)
-    values = np.arcsinh(-special.stdtrit(degrees, special.ndtr(-knots)))
-    spline = interpolate.CubicSpline(knots, np.concatenate([[0], values[1:]]))
+    values = np.arcsinh(-special.stdtrit(degrees, special.ndtr(-SPLINE_KNOTS)))
+    spline = interpolate.CubicSpline(SPLINE_KNOTS, np.concatenate([[0], values[1:]]))
     return lambda scores: np.asarray(np.copysign(np.sinh(spline(np.abs(scores))), scores))
 
 
@@ -210,7 +216,7 @@ def _lengths(points: Floats) -> Ints:
 
 
 def _whitened(scores: Floats, lengths: Ints, root: Floats) -> Floats:
-    # einsum and not BLAS, whose sums depend on the number of threads.
+    # Coordinates i and j, row n. einsum and not BLAS, whose sums depend on the number of threads.
     return np.asarray(np.einsum("ij,jn->in", np.linalg.inv(root), scores) * (np.arange(len(root))[:, None] < lengths))
 
 

@@ -14,8 +14,12 @@ from scipy import special, stats
 from runoff.arrays import Floats
 
 NARROWEST = 1e-7
+"""An exact value is spread over an interval this wide."""
 TAIL_CUTS = np.array([0.9, 0.97, 0.99, 0.997, 0.999])
 LEAST_EXPECTED = 5
+"""The usual rule for a chi-square test: a cut is kept only if this many values are expected beyond it."""
+SERIES_RANGE, SERIES_TERMS = (1e-3, 4), 15
+"""Outside this range of the Cramér–von Mises statistic its p-value is 1 or 0, to eight decimals."""
 
 
 @dataclass(frozen=True)
@@ -55,10 +59,10 @@ class Transformed:
         return Verdict("Kolmogorov–Smirnov", self.n, distance, float(p_value))
 
     def cramer_von_mises(self) -> Verdict:
+        """n times the integral of the squared gap from uniform, which is linear between knots."""
         gap = self.shares - self.knots
-        statistic = float(
-            self.n * (np.diff(self.knots) * (gap[:-1] ** 2 + gap[:-1] * gap[1:] + gap[1:] ** 2)).sum() / 3
-        )
+        left, right = gap[:-1], gap[1:]
+        statistic = float(self.n * (np.diff(self.knots) * (left**2 + left * right + right**2)).sum() / 3)
         return Verdict("Cramér–von Mises", self.n, statistic, _cramer_von_mises_tail(statistic))
 
     def upper_tail(self) -> Verdict:
@@ -70,7 +74,7 @@ class Transformed:
 
 
 def see(observed: Floats, chances: Floats, n: float, replications: int = 1000) -> tuple[Verdict, float]:
-    """Pettere's measure and its standard deviation over simulated samples of size `n`.
+    """Pettere's (2009) measure and its standard deviation over simulated samples of size `n`.
 
     The measure is the mean, over the cells, of the squared difference between the observed and simulated counts.
     `observed` and `chances` are shares by cell. The p-value is the share of the samples that lie as far from the
@@ -85,10 +89,11 @@ def see(observed: Floats, chances: Floats, n: float, replications: int = 1000) -
 
 
 def _cramer_von_mises_tail(statistic: float) -> float:
-    """Anderson and Darling's series for the limiting law, which SciPy does not make public."""
-    if not 1e-3 < statistic < 4:
-        return float(statistic < 4)
-    k = np.arange(15)
+    """Anderson and Darling's (1952) series for the limiting law, which SciPy does not make public."""
+    least, most = SERIES_RANGE
+    if not least < statistic < most:
+        return float(statistic < most)
+    k = np.arange(SERIES_TERMS)
     q = (4 * k + 1) ** 2 / (16 * statistic)
     terms = special.binom(k - 0.5, k) * np.sqrt(4 * k + 1) * np.exp(-2 * q) * special.kve(0.25, q)
     return float(max(1 - terms.sum() / (np.pi * np.sqrt(statistic)), 0))

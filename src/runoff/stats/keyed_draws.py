@@ -41,7 +41,7 @@ def first_key(rng: np.random.Generator) -> np.uint64:
 
 @njit(nogil=True, cache=True)
 def next_key(key: np.uint64) -> np.uint64:
-    return key + np.uint64(0x9E3779B97F4A7C15)
+    return key + np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
 
 
 @njit(nogil=True, cache=True)
@@ -80,6 +80,7 @@ def _normal_at_edge(bits: np.uint64) -> float:
 
 @njit(nogil=True, cache=True)
 def _bits(key: np.uint64) -> np.uint64:
+    """SplitMix64's mixing function, with its published constants."""
     key = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     key = (key ^ (key >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return key ^ (key >> np.uint64(31))

@@ -16,10 +16,18 @@ LogLikelihood = Callable[[Floats], Floats]
 """Takes unconstrained points as columns (parameter, point), and gives a log-likelihood for each."""
 
 DIFFERENCE = 1e-4
+"""The step of the central differences: the fourth root of a float's precision, which suits second derivatives."""
 LONGEST_STEP = 3.0
+"""Of one Newton step along one axis. Parameters are mostly logarithms, so this is a factor of twenty."""
 FURTHEST = 16.0
 """How far a parameter may move from its start. A law that fits best in a limit, as Pareto II can, stops here."""
 STEP_SHARES = np.array([1, 0.5, 0.2, 0.05, 0.01, 0.001])
+"""Each step tries these shares of Newton's move, and takes the best."""
+LEAST_PROMISE, LEAST_GAIN = 1e-7, 1e-8
+"""The search ends when a step promises, or gives, less log-likelihood than this."""
+LEAST_CURVATURE = 1e-9
+FLAT = 1e-3
+"""An axis with less curvature is not determined, nor is a parameter with more than this share of itself along one."""
 
 
 class NoFit(ValueError):
@@ -115,6 +123,7 @@ class Optimum:
     point: Floats
     log_likelihood: float
     information: Floats
+    """The negative Hessian there. NaN where the likelihood is not finite all round the point."""
 
 
 def maximise(log_likelihood: LogLikelihood, start: Sequence[float] | Floats, steps: int = 60) -> Optimum:
@@ -129,7 +138,7 @@ def maximise(log_likelihood: LogLikelihood, start: Sequence[float] | Floats, ste
             values = log_likelihood(points)
         return np.where(np.isfinite(values), values, -np.inf)
 
-    origin = point = np.asarray(start, dtype=float)
+    first = point = np.asarray(start, dtype=float)
     for step in range(steps + 1):
         values = finite(point[:, None] + DIFFERENCE * _stencil(len(point)))
         if not np.isfinite(values).all():
@@ -139,13 +148,13 @@ def maximise(log_likelihood: LogLikelihood, start: Sequence[float] | Floats, ste
         gradient, information = _derivatives(values, len(point))
         curvatures, axes = np.linalg.eigh(information)
         slopes = axes.T @ gradient
-        move = axes @ (slopes / np.maximum(np.abs(curvatures), np.abs(slopes) / LONGEST_STEP + 1e-9))
-        if step == steps or gradient @ move < 1e-7:
+        move = axes @ (slopes / np.maximum(np.abs(curvatures), np.abs(slopes) / LONGEST_STEP + LEAST_CURVATURE))
+        if step == steps or gradient @ move < LEAST_PROMISE:
             break
         tried = point[:, None] + move[:, None] * STEP_SHARES
-        tried = np.clip(tried, origin[:, None] - FURTHEST, origin[:, None] + FURTHEST)
+        tried = np.clip(tried, first[:, None] - FURTHEST, first[:, None] + FURTHEST)
         gains = finite(tried) - values[0]
-        if gains.max() < 1e-8:
+        if gains.max() < LEAST_GAIN:
             break
         point = tried[:, gains.argmax()]
     return Optimum(point, float(values[0]), information)
@@ -158,14 +167,15 @@ def standard_errors(information: Floats, point: Floats, natural: Callable[[Float
     if not np.isfinite(information).all():
         return np.full(len(jacobian), np.nan)
     curvatures, axes = np.linalg.eigh(information)
-    flat = curvatures < 1e-3
+    flat = curvatures < FLAT
     loadings = (jacobian @ axes) ** 2
-    undetermined = loadings[:, flat].sum(axis=1) > 1e-3 * loadings.sum(axis=1)
+    undetermined = loadings[:, flat].sum(axis=1) > FLAT * loadings.sum(axis=1)
     return np.where(undetermined, np.nan, np.sqrt(loadings[:, ~flat] @ (1 / curvatures[~flat])))
 
 
 @cache
 def _stencil(size: int) -> Floats:
+    """By parameter and point: the centre, a step up and down in each parameter, and up and down in each pair."""
     unit = np.eye(size)
     first, second = np.triu_indices(size, 1)
     pairs = unit[:, first] + unit[:, second]

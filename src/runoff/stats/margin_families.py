@@ -18,6 +18,7 @@ Formula = Callable[..., Floats]
 HALF_LOG_TAU = 0.5 * np.log(2 * np.pi)
 LOGISTIC_SPREAD = np.pi / np.sqrt(3)
 GUMBEL_SPREAD = np.pi / np.sqrt(6)
+"""The standard deviations of the two standard laws, for starting values."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Moments:
 
 
 @dataclass(frozen=True)
-class Family:
+class MarginFamily:
     parameters: tuple[str, ...]
     """`mu` and `location` may be any number, and `minimum` is the least value seen. The others are positive."""
     log_density: Formula
@@ -51,10 +52,11 @@ def _softplus(x: Floats) -> Floats:
 
 
 def _hazard(below: Floats, above: Floats) -> Floats:
+    """The cumulative hazard, from whichever probability keeps its digits."""
     return np.where(below < 0.5, -np.log1p(-below), -np.log(above))
 
 
-def _normal_quantile(below: Floats, above: Floats) -> Floats:
+def normal_quantile(below: Floats, above: Floats) -> Floats:
     return np.asarray(np.copysign(special.ndtri(np.minimum(below, above)), below - above))
 
 
@@ -73,22 +75,22 @@ def _by_hazard(
     inverse: Formula,
     start: Callable[[Moments], tuple[float, ...]],
     tail_index: Callable[..., float] = lambda *_: np.inf,
-) -> Family:
+) -> MarginFamily:
     """A family whose cumulative hazard, and its inverse, have closed forms."""
-    return Family(
-        parameters,
-        log_density,
-        lambda x, *theta: -np.expm1(-hazard(x, *theta)),
-        lambda x, *theta: -hazard(x, *theta),
-        lambda below, above, *theta: inverse(_hazard(below, above), *theta),
-        start,
+    return MarginFamily(
+        parameters=parameters,
+        log_density=log_density,
+        cdf=lambda x, *theta: -np.expm1(-hazard(x, *theta)),
+        log_survival=lambda x, *theta: -hazard(x, *theta),
+        quantile=lambda below, above, *theta: inverse(_hazard(below, above), *theta),
+        start=start,
         tail_index=tail_index,
     )
 
 
 def _burr(
     parameters: tuple[str, ...], whole: Callable[..., tuple[float, ...]], start: Callable[[Moments], tuple[float, ...]]
-) -> Family:
+) -> MarginFamily:
     """Burr XII, with survival (1 + (x / scale)^power)^-shape. `whole` fills in the parameters that are fixed."""
 
     def log_density(x: Floats, *theta: Floats) -> Floats:
@@ -106,7 +108,12 @@ def _burr(
         return np.asarray(scale * np.exp((hazards / shape + np.log(-np.expm1(-hazards / shape))) / power))
 
     return _by_hazard(
-        parameters, log_density, hazard, inverse, start, lambda *theta: whole(*theta)[0] * whole(*theta)[1]
+        parameters=parameters,
+        log_density=log_density,
+        hazard=hazard,
+        inverse=inverse,
+        start=start,
+        tail_index=lambda *theta: whole(*theta)[0] * whole(*theta)[1],
     )
 
 
@@ -134,119 +141,127 @@ def _beta_prime_quantile(below: Floats, above: Floats, shape: float, power: floa
     return np.asarray(scale * np.where(low < 0.5, low / (1 - low), (1 - high) / high))
 
 
-FAMILIES: dict[str, Family] = {
-    "lognormal": Family(
-        ("mu", "sigma"),
-        lambda x, mu, sigma: -0.5 * ((np.log(x) - mu) / sigma) ** 2 - np.log(x) - (np.log(sigma) + HALF_LOG_TAU),
-        lambda x, mu, sigma: special.ndtr((np.log(x) - mu) / sigma),
-        lambda x, mu, sigma: special.log_ndtr((mu - np.log(x)) / sigma),
-        lambda below, above, mu, sigma: np.exp(mu + sigma * _normal_quantile(below, above)),
-        lambda seen: (seen.log_mean, seen.log_spread),
+FAMILIES: dict[str, MarginFamily] = {
+    "lognormal": MarginFamily(
+        parameters=("mu", "sigma"),
+        log_density=lambda x, mu, sigma: (
+            -0.5 * ((np.log(x) - mu) / sigma) ** 2 - np.log(x) - (np.log(sigma) + HALF_LOG_TAU)
+        ),
+        cdf=lambda x, mu, sigma: special.ndtr((np.log(x) - mu) / sigma),
+        log_survival=lambda x, mu, sigma: special.log_ndtr((mu - np.log(x)) / sigma),
+        quantile=lambda below, above, mu, sigma: np.exp(mu + sigma * normal_quantile(below, above)),
+        start=lambda seen: (seen.log_mean, seen.log_spread),
     ),
-    "gamma": Family(
-        ("shape", "scale"),
-        _gamma_log_density,
-        lambda x, shape, scale: special.gammainc(shape, x / scale),
-        lambda x, shape, scale: np.log(special.gammaincc(shape, x / scale)),
-        lambda below, above, shape, scale: scale * _gamma_quantile(below, above, shape),
-        lambda seen: ((seen.mean / seen.spread) ** 2, seen.spread**2 / seen.mean),
+    "gamma": MarginFamily(
+        parameters=("shape", "scale"),
+        log_density=_gamma_log_density,
+        cdf=lambda x, shape, scale: special.gammainc(shape, x / scale),
+        log_survival=lambda x, shape, scale: np.log(special.gammaincc(shape, x / scale)),
+        quantile=lambda below, above, shape, scale: scale * _gamma_quantile(below, above, shape),
+        start=lambda seen: ((seen.mean / seen.spread) ** 2, seen.spread**2 / seen.mean),
     ),
     "weibull": _by_hazard(
-        ("shape", "scale"),
-        lambda x, shape, scale: np.log(shape / scale) + (shape - 1) * np.log(x / scale) - (x / scale) ** shape,
-        lambda x, shape, scale: (x / scale) ** shape,
-        lambda hazards, shape, scale: scale * hazards ** (1 / shape),
-        lambda seen: (1 / max(seen.log_spread, seen.spread / seen.mean / 3), seen.mean),
+        parameters=("shape", "scale"),
+        log_density=lambda x, shape, scale: (
+            np.log(shape / scale) + (shape - 1) * np.log(x / scale) - (x / scale) ** shape
+        ),
+        hazard=lambda x, shape, scale: (x / scale) ** shape,
+        inverse=lambda hazards, shape, scale: scale * hazards ** (1 / shape),
+        start=lambda seen: (1 / max(seen.log_spread, seen.spread / seen.mean / 3), seen.mean),
     ),
-    "gumbel": Family(
-        ("location", "scale"),
-        lambda x, location, scale: (location - x) / scale - np.exp((location - x) / scale) - np.log(scale),
-        lambda x, location, scale: np.exp(-np.exp((location - x) / scale)),
-        lambda x, location, scale: np.log(-np.expm1(-np.exp((location - x) / scale))),
-        lambda below, above, location, scale: location - scale * np.log(_hazard(above, below)),
-        lambda seen: (seen.mean - np.euler_gamma * seen.spread / GUMBEL_SPREAD, seen.spread / GUMBEL_SPREAD),
+    "gumbel": MarginFamily(
+        parameters=("location", "scale"),
+        log_density=lambda x, location, scale: (location - x) / scale - np.exp((location - x) / scale) - np.log(scale),
+        cdf=lambda x, location, scale: np.exp(-np.exp((location - x) / scale)),
+        log_survival=lambda x, location, scale: np.log(-np.expm1(-np.exp((location - x) / scale))),
+        quantile=lambda below, above, location, scale: location - scale * np.log(_hazard(above, below)),
+        start=lambda seen: (seen.mean - np.euler_gamma * seen.spread / GUMBEL_SPREAD, seen.spread / GUMBEL_SPREAD),
         support_from=-np.inf,
     ),
-    "normal": Family(
-        ("location", "scale"),
-        lambda x, location, scale: -0.5 * ((x - location) / scale) ** 2 - (np.log(scale) + HALF_LOG_TAU),
-        lambda x, location, scale: special.ndtr((x - location) / scale),
-        lambda x, location, scale: special.log_ndtr((location - x) / scale),
-        lambda below, above, location, scale: location + scale * _normal_quantile(below, above),
-        lambda seen: (seen.mean, seen.spread),
+    "normal": MarginFamily(
+        parameters=("location", "scale"),
+        log_density=lambda x, location, scale: -0.5 * ((x - location) / scale) ** 2 - (np.log(scale) + HALF_LOG_TAU),
+        cdf=lambda x, location, scale: special.ndtr((x - location) / scale),
+        log_survival=lambda x, location, scale: special.log_ndtr((location - x) / scale),
+        quantile=lambda below, above, location, scale: location + scale * normal_quantile(below, above),
+        start=lambda seen: (seen.mean, seen.spread),
         support_from=-np.inf,
     ),
     "pareto1": _by_hazard(
-        ("shape", "minimum"),
-        lambda x, shape, least: np.where(x >= least, np.log(shape / least) - (shape + 1) * np.log(x / least), -np.inf),
-        lambda x, shape, least: shape * np.log(np.maximum(x / least, 1)),
-        lambda hazards, shape, least: least * np.exp(hazards / shape),
-        lambda seen: (1 / max(seen.log_mean - np.log(seen.least), 1e-9), seen.least),
-        lambda shape, least: shape,
+        parameters=("shape", "minimum"),
+        log_density=lambda x, shape, least: np.where(
+            x >= least, np.log(shape / least) - (shape + 1) * np.log(x / least), -np.inf
+        ),
+        hazard=lambda x, shape, least: shape * np.log(np.maximum(x / least, 1)),
+        inverse=lambda hazards, shape, least: least * np.exp(hazards / shape),
+        start=lambda seen: (1 / max(seen.log_mean - np.log(seen.least), 1e-9), seen.least),
+        tail_index=lambda shape, least: shape,
     ),
     "pareto2": _by_hazard(
-        ("shape", "scale"),
-        lambda x, shape, scale: np.log(shape / scale) - (shape + 1) * np.log1p(x / scale),
-        lambda x, shape, scale: shape * np.log1p(x / scale),
-        lambda hazards, shape, scale: scale * np.expm1(hazards / shape),
-        lambda seen: (2.0, np.exp(seen.log_mean + 1)),
-        lambda shape, scale: shape,
+        parameters=("shape", "scale"),
+        log_density=lambda x, shape, scale: np.log(shape / scale) - (shape + 1) * np.log1p(x / scale),
+        hazard=lambda x, shape, scale: shape * np.log1p(x / scale),
+        inverse=lambda hazards, shape, scale: scale * np.expm1(hazards / shape),
+        start=lambda seen: (2.0, np.exp(seen.log_mean + 1)),
+        tail_index=lambda shape, scale: shape,
     ),
     # The actuary's three-parameter law, a scaled beta prime. The heavy-tailed law that extreme value theory calls by
     # this name is Pareto II.
-    "generalised-pareto": Family(
-        ("shape", "power", "scale"),
-        lambda x, shape, power, scale: (
+    "generalised-pareto": MarginFamily(
+        parameters=("shape", "power", "scale"),
+        log_density=lambda x, shape, power, scale: (
             -power * np.log1p(scale / x) - shape * np.log1p(x / scale) - np.log(x) - special.betaln(shape, power)
         ),
-        lambda x, shape, power, scale: special.betainc(power, shape, 1 / (1 + scale / x)),
-        lambda x, shape, power, scale: np.log(special.betainc(shape, power, 1 / (1 + x / scale))),
-        _beta_prime_quantile,
-        lambda seen: (0.5 + 2 / seen.log_spread**2, 0.5 + 2 / seen.log_spread**2, np.exp(seen.log_mean)),
+        cdf=lambda x, shape, power, scale: special.betainc(power, shape, 1 / (1 + scale / x)),
+        log_survival=lambda x, shape, power, scale: np.log(special.betainc(shape, power, 1 / (1 + x / scale))),
+        quantile=_beta_prime_quantile,
+        start=lambda seen: (0.5 + 2 / seen.log_spread**2, 0.5 + 2 / seen.log_spread**2, np.exp(seen.log_mean)),
         tail_index=lambda shape, power, scale: shape,
     ),
-    "loggamma": Family(
-        ("shape", "rate"),
-        lambda x, shape, rate: _gamma_log_density(np.log(x), shape, 1 / rate) - np.log(x),
-        lambda x, shape, rate: special.gammainc(shape, rate * np.log(x)),
-        lambda x, shape, rate: np.log(special.gammaincc(shape, rate * np.log(x))),
-        lambda below, above, shape, rate: np.exp(_gamma_quantile(below, above, shape) / rate),
-        lambda seen: ((seen.log_mean / seen.log_spread) ** 2, seen.log_mean / seen.log_spread**2),
+    "loggamma": MarginFamily(
+        parameters=("shape", "rate"),
+        log_density=lambda x, shape, rate: _gamma_log_density(np.log(x), shape, 1 / rate) - np.log(x),
+        cdf=lambda x, shape, rate: special.gammainc(shape, rate * np.log(x)),
+        log_survival=lambda x, shape, rate: np.log(special.gammaincc(shape, rate * np.log(x))),
+        quantile=lambda below, above, shape, rate: np.exp(_gamma_quantile(below, above, shape) / rate),
+        start=lambda seen: ((seen.log_mean / seen.log_spread) ** 2, seen.log_mean / seen.log_spread**2),
         support_from=1.0,
         tail_index=lambda shape, rate: rate,
     ),
     "loglogistic": _burr(
-        ("power", "scale"),
-        lambda power, scale: (1.0, power, scale),
-        lambda seen: (LOGISTIC_SPREAD / seen.log_spread, np.exp(seen.log_mean)),
+        parameters=("power", "scale"),
+        whole=lambda power, scale: (1.0, power, scale),
+        start=lambda seen: (LOGISTIC_SPREAD / seen.log_spread, np.exp(seen.log_mean)),
     ),
     # With no scale, as in Turcotte, Cossette and Pigeon (2020, Appendix A): it suits ratios, whose natural unit is 1.
     "burr": _burr(
-        ("shape", "power"),
-        lambda shape, power: (shape, power, 1.0),
-        lambda seen: (
+        parameters=("shape", "power"),
+        whole=lambda shape, power: (shape, power, 1.0),
+        start=lambda seen: (
             1 / (1 + LOGISTIC_SPREAD * max(seen.log_mean, 0) / seen.log_spread),
             LOGISTIC_SPREAD / seen.log_spread,
         ),
     ),
     "scaled-burr": _burr(
-        ("shape", "power", "scale"),
-        lambda shape, power, scale: (shape, power, scale),
-        lambda seen: (1.0, LOGISTIC_SPREAD / seen.log_spread, np.exp(seen.log_mean)),
+        parameters=("shape", "power", "scale"),
+        whole=lambda shape, power, scale: (shape, power, scale),
+        start=lambda seen: (1.0, LOGISTIC_SPREAD / seen.log_spread, np.exp(seen.log_mean)),
     ),
-    "wald": Family(
-        ("mean", "shape"),
-        lambda x, mean, shape: 0.5 * np.log(shape / x**3) - HALF_LOG_TAU - shape * (x / mean - 1) ** 2 / (2 * x),
-        _wald_cdf,
-        _wald_log_survival,
-        _wald_quantile,
-        lambda seen: (seen.mean, seen.mean**3 / seen.spread**2),
+    "wald": MarginFamily(
+        parameters=("mean", "shape"),
+        log_density=lambda x, mean, shape: (
+            0.5 * np.log(shape / x**3) - HALF_LOG_TAU - shape * (x / mean - 1) ** 2 / (2 * x)
+        ),
+        cdf=_wald_cdf,
+        log_survival=_wald_log_survival,
+        quantile=_wald_quantile,
+        start=lambda seen: (seen.mean, seen.mean**3 / seen.spread**2),
     ),
     "exponential": _by_hazard(
-        ("scale",),
-        lambda x, scale: -x / scale - np.log(scale),
-        lambda x, scale: x / scale,
-        lambda hazards, scale: scale * hazards,
-        lambda seen: (seen.mean,),
+        parameters=("scale",),
+        log_density=lambda x, scale: -x / scale - np.log(scale),
+        hazard=lambda x, scale: x / scale,
+        inverse=lambda hazards, scale: scale * hazards,
+        start=lambda seen: (seen.mean,),
     ),
 }

@@ -10,13 +10,20 @@ from scipy import integrate, special
 
 from runoff.arrays import Bools, Floats
 from runoff.stats.likelihood import Choice, Criterion, Fitted, NoFit, choose, maximise, standard_errors
-from runoff.stats.margin_families import FAMILIES, Family, Formula, Moments
+from runoff.stats.margin_families import FAMILIES, Formula, MarginFamily, Moments, normal_quantile
 
 __all__ = ["FAMILIES", "Margin", "NoFit", "Sample", "choose_margin", "fit_margin"]
 
 GROUPS = 500
+"""A large sample is merged into about this many groups for the search."""
 CHUNK = 4096
+"""Values are summed so many at a time, which keeps the arrays in the processor's cache."""
 EXTREME_SCORE = 8.0
+"""The largest normal score whose probability a float can tell from 1."""
+HEAVY_TAIL_SCORE, LIGHT_TAIL_SCORE, MEAN_NODES = 30, 12, 4001
+"""How far up, and how finely, a mean is integrated."""
+HARDLY_VARIES = 1e-7
+"""A spread below this share of the mean is rounding."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +34,7 @@ class Margin:
     parameters: tuple[float, ...]
 
     @property
-    def family(self) -> Family:
+    def family(self) -> MarginFamily:
         return FAMILIES[self.name]
 
     @property
@@ -40,13 +47,13 @@ class Margin:
         return float(self.family.tail_index(*self.parameters))
 
     def logpdf(self, x: ArrayLike) -> Floats:
-        return _within(self.family, self.family.log_density, x, self.parameters, -np.inf, -np.inf)
+        return _within(self.family, self.family.log_density, x, self.parameters, before=-np.inf, after=-np.inf)
 
     def cdf(self, x: ArrayLike) -> Floats:
-        return _within(self.family, self.family.cdf, x, self.parameters, 0.0, 1.0)
+        return _within(self.family, self.family.cdf, x, self.parameters, before=0.0, after=1.0)
 
     def sf(self, x: ArrayLike) -> Floats:
-        return np.exp(_within(self.family, self.family.log_survival, x, self.parameters, 0.0, -np.inf))
+        return np.exp(_within(self.family, self.family.log_survival, x, self.parameters, before=0.0, after=-np.inf))
 
     def ppf(self, probability: ArrayLike) -> Floats:
         below = np.asarray(probability, dtype=float)
@@ -54,9 +61,7 @@ class Margin:
 
     def to_score(self, x: ArrayLike) -> Floats:
         """The standard normal value of the same rank, held within ±8."""
-        below, above = self.cdf(x), self.sf(x)
-        scores = np.copysign(special.ndtri(np.minimum(below, above)), below - above)
-        return np.asarray(np.clip(scores, -EXTREME_SCORE, EXTREME_SCORE))
+        return np.asarray(np.clip(normal_quantile(self.cdf(x), self.sf(x)), -EXTREME_SCORE, EXTREME_SCORE))
 
     def from_score(self, score: ArrayLike) -> Floats:
         scores = np.asarray(score, dtype=float)
@@ -69,7 +74,8 @@ class Margin:
         """Of the value held at `cap`, by quadrature."""
         if self.tail_index <= 1 and cap == np.inf:
             return np.inf
-        scores = np.linspace(-EXTREME_SCORE, 30 if self.tail_index < np.inf else 12, 4001)
+        highest = HEAVY_TAIL_SCORE if self.tail_index < np.inf else LIGHT_TAIL_SCORE
+        scores = np.linspace(-EXTREME_SCORE, highest, MEAN_NODES)
         density = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
         return float(integrate.trapezoid(np.minimum(self.from_score(scores), cap) * density, scores))
 
@@ -124,7 +130,7 @@ class Sample:
 
         truncated = np.isfinite(self.lower) | np.isfinite(self.upper)
         exact = np.array(tally(self.values, ~self.censored))
-        return _Terms(exact, intervals(self.values, self.censored), intervals(self.lower, truncated))
+        return _Terms(exact, censored=intervals(self.values, self.censored), windows=intervals(self.lower, truncated))
 
     @cached_property
     def _moments(self) -> Moments:
@@ -133,19 +139,19 @@ class Sample:
             return mean, float(np.sqrt(np.average((x - mean) ** 2, weights=self.weights)))
 
         logs = np.log(np.maximum(self.values, self.values[self.values > 0].min(initial=np.finfo(float).max)))
-        return Moments(*mean_and_spread(self.values), *mean_and_spread(logs), float(self._terms.exact[0, 0]))
+        return Moments(*mean_and_spread(self.values), *mean_and_spread(logs), least=float(self._terms.values[0]))
 
 
 def fit_margin(name: str, sample: Sample | ArrayLike) -> Fitted[Margin]:
     """Raises `NoFit` where the family cannot describe the values."""
     sample = sample if isinstance(sample, Sample) else Sample.of(sample)
     family, terms = FAMILIES[name], sample._terms
-    if terms.exact.shape[1] < len(family.parameters):
+    if len(terms.values) < len(family.parameters):
         raise NoFit("it has more parameters than there are distinct values")
-    if terms.exact[0, 0] <= family.support_from:
+    if terms.values[0] <= family.support_from:
         raise NoFit(f"it needs values above {family.support_from:g}")
     seen = sample._moments
-    if len(family.parameters) > 1 and seen.spread <= 1e-7 * abs(seen.mean):
+    if len(family.parameters) > 1 and seen.spread <= HARDLY_VARIES * abs(seen.mean):
         raise NoFit("the values hardly vary")
     start = dict(zip(family.parameters, family.start(seen), strict=True))
     free = [parameter for parameter in family.parameters if parameter != "minimum"]
@@ -189,6 +195,11 @@ class _Terms:
     windows: Floats
     """Intervals outside which a value would not have been seen."""
 
+    @property
+    def values(self) -> Floats:
+        """The distinct ones that are not censored, in order."""
+        return np.asarray(self.exact[0])
+
     @cached_property
     def grouped(self) -> "_Terms":
         """Neighbouring values merged: the search runs on these, and only its last steps on every value."""
@@ -202,14 +213,15 @@ class _Terms:
         means = np.maximum(np.add.reduceat(values * weights, starts) / totals, values[starts])
         return _Terms(np.array([means, totals]), self.censored, self.windows)
 
-    def log_likelihood(self, family: Family, theta: Floats) -> Floats:
+    def log_likelihood(self, family: MarginFamily, theta: Floats) -> Floats:
         def log_chance(low: Floats, high: Floats) -> Floats:
-            above = _within(family, family.log_survival, low, theta, 0.0, -np.inf)
+            above = _within(family, family.log_survival, low, theta, before=0.0, after=-np.inf)
             if np.isinf(high).all():
                 return above
             if (low <= family.support_from).all():
-                return np.log(_within(family, family.cdf, high, theta, 0.0, 1.0))
-            return above + np.log(-np.expm1(_within(family, family.log_survival, high, theta, 0.0, -np.inf) - above))
+                return np.log(_within(family, family.cdf, high, theta, before=0.0, after=1.0))
+            beyond = _within(family, family.log_survival, high, theta, before=0.0, after=-np.inf)
+            return above + np.log(-np.expm1(beyond - above))
 
         def summed(term: Formula, columns: Floats) -> Floats:
             chunks = (columns[:, start : start + CHUNK] for start in range(0, columns.shape[1], CHUNK))
@@ -220,7 +232,7 @@ class _Terms:
 
 
 def _within(
-    family: Family, formula: Formula, x: ArrayLike, theta: Floats | tuple[float, ...], before: float, after: float
+    family: MarginFamily, formula: Formula, x: ArrayLike, theta: Floats | tuple[float, ...], before: float, after: float
 ) -> Floats:
     """The formula inside the support, and its limits outside."""
     values = np.asarray(x, dtype=float)

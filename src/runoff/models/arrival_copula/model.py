@@ -1,4 +1,4 @@
-"""Exponential gaps and exponential delays, joined by a Clayton copula."""
+"""Exponential gaps and exponential delays, joined by a Clayton copula (the paper's equations 8 to 10)."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -9,6 +9,7 @@ from runoff.arrays import Floats
 from runoff.config import Config
 from runoff.config.published_models import ArrivalCopulaSettings
 from runoff.models.arrival_copula.gaps import IntegratedGaps, ObservedGaps, check_gaps, clustering
+from runoff.models.arrivals.checks import Estimates
 from runoff.models.arrivals.delays import SteadyDelay, typical_days
 from runoff.models.arrivals.reports import FEWEST_CLAIMS, MONTH_DAYS, Reports, evenly_thinned
 from runoff.models.arrivals.stage import Reporting, choose_delay
@@ -17,11 +18,16 @@ from runoff.models.interface import Exact, Fit, LineData, Margins, Scenarios
 from runoff.stats.copulas import FAMILIES, Copula, Independence
 
 MOST_INTEGRATED = 500
+"""The paper's integral is for small samples: with more claims it says next to nothing on each one's gap."""
 MOST_CLAIMS = 50_000
+"""More would slow the fit, and one parameter does not need them."""
+CROWDED = 3
+"""With more accidents to a date than this, their gaps are mostly unknown."""
+THETA_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
-class Counts:
+class CountDraw:
     totals: Totals
     chances: Floats
     """By origin: of the period of report."""
@@ -39,21 +45,25 @@ def fit(data: LineData, config: Config) -> Margins:
 
 def _join(reporting: Reporting, settings: ArrivalCopulaSettings) -> Fit:
     copula, notes, fallbacks = _copula(reporting, settings)
-    unreported = reporting.unreported.clustered(clustering(copula, reporting.unreported.survival[:, 0]))
+    unreported = reporting.unreported.clustered(clustering(copula, reporting.unreported.unreported_share))
     cells = into_periods(unreported.by_month(), unreported.grid, unreported.n_periods())
     estimates = [
-        ("gap between accidents", "exponential", {"latest_rate_per_day": float(reporting.rates[0] / MONTH_DAYS)}),
-        ("gap and delay", "clayton", {"theta": copula.parameters.get("theta", 0.0), "tau": copula.tau}),
+        Estimates(
+            "gap between accidents", "exponential", {"latest_rate_per_day": float(reporting.rates[0] / MONTH_DAYS)}
+        ),
+        Estimates("gap and delay", "clayton", {"theta": copula.parameters.get("theta", 0.0), "tau": copula.tau}),
     ]
-    tables, warnings = reporting.findings(settings.significance, [check_gaps(reporting)], {}, estimates)
+    tables, warnings = reporting.findings(
+        settings.significance, checks=[check_gaps(reporting)], choices={}, estimates=estimates
+    )
     return Fit(
-        (),
-        cells.shape[1],
-        Counts(unreported.totals(), shares_of(cells)),
-        Exact(counts=cells),
-        tables,
-        (reporting.pooling.note(), *notes),
-        (*warnings, *fallbacks),
+        components=(),
+        n_periods=cells.shape[1],
+        draw=CountDraw(unreported.totals(), shares_of(cells)),
+        exact=Exact(counts=cells),
+        tables=tables,
+        notes=(reporting.pooling.note(), *notes),
+        warnings=(*warnings, *fallbacks),
     )
 
 
@@ -72,6 +82,6 @@ def _copula(reporting: Reporting, settings: ArrivalCopulaSettings) -> tuple[Copu
         gaps = ObservedGaps.of(reporting, evenly_thinned(order, MOST_CLAIMS))
         if settings.likelihood == "integral":
             warnings.append(f"The integral likelihood takes up to {MOST_INTEGRATED} claims: the closed form is used.")
-    if len(claims) > 3 * len(np.unique(reports.limit[claims])):
+    if len(claims) > CROWDED * len(np.unique(reports.limit[claims])):
         notes.append(f"Most accidents share their {reports.unit} with others, so the dates say little of the copula.")
-    return FAMILIES["clayton"].best(gaps.log_likelihood, tolerance=1e-3), notes, warnings
+    return FAMILIES["clayton"].best(gaps.log_likelihood, tolerance=THETA_TOLERANCE), notes, warnings

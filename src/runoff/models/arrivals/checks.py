@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from runoff.models.arrivals.delays import DelayLaw, reported_shares
+from runoff.models.arrivals.delays import DelayLaw, delay_ranks
 from runoff.models.arrivals.reports import Reports
 from runoff.stats.goodness import Transformed, Verdict
 from runoff.stats.likelihood import Choice
+from runoff.stats.numerics import TINY
 
 COLUMNS = pl.Schema(
     {
@@ -20,6 +21,14 @@ COLUMNS = pl.Schema(
         "rejected": pl.Boolean,
     }
 )
+
+
+class Estimates(NamedTuple):
+    """Figures for the table of parameters that have no standard error."""
+
+    subject: str
+    law: str
+    values: Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -46,12 +55,12 @@ def check_law(
 
 def check_delay(reports: Reports, law: DelayLaw) -> Check:
     """Each delay is judged against the law cut off at the longest delay that its claim could have shown."""
-    lower, upper, limit = reported_shares(reports, law)
-    values = Transformed.of(*np.array([lower, upper]) / np.maximum(limit, 1e-300))
+    ranks = delay_ranks(reports, law)
+    seen = np.maximum(ranks.limit, TINY)
+    values = Transformed.of(low=ranks.lower / seen, high=ranks.upper / seen)
     verdicts = [values.kolmogorov_smirnov(), values.cramer_von_mises(), values.upper_tail()]
-    return Check(
-        "reporting delay", law.name, verdicts, "The IBNR count may be far out: compare it with chain ladder's."
-    )
+    consequence = "The IBNR count may be far out: compare it with chain ladder's."
+    return Check("reporting delay", law.name, verdicts, consequence)
 
 
 def check_table(checks: Sequence[Check], significance: float) -> pl.DataFrame:
@@ -82,16 +91,14 @@ def candidate_table(choices: Mapping[str, Choice[Any]]) -> pl.DataFrame:
     return pl.concat(parts)
 
 
-def parameter_table(
-    choices: Mapping[str, Choice[Any]], others: Sequence[tuple[str, str, Mapping[str, float]]] = ()
-) -> pl.DataFrame:
-    """The chosen laws' parameters. `others` are a subject, a law and estimates that have no standard error."""
+def parameter_table(choices: Mapping[str, Choice[Any]], others: Sequence[Estimates] = ()) -> pl.DataFrame:
+    """The chosen laws' parameters, and then the `others`."""
     rows: list[tuple[str, str, str, float, float | None]] = [
         (subject, choice.law.name, name, choice.law.estimates[name], error)
         for subject, choice in choices.items()
         for name, error in choice.best.standard_errors.items()
     ]
-    rows += [(subject, law, name, value, None) for subject, law, named in others for name, value in named.items()]
+    rows += [(each.subject, each.law, name, value, None) for each in others for name, value in each.values.items()]
     columns = dict.fromkeys(["subject", "law", "parameter"], pl.String)
     schema = pl.Schema({**columns, **dict.fromkeys(["estimate", "standard_error"], pl.Float64)})
     return pl.DataFrame(rows, schema=schema, orient="row").fill_nan(None)

@@ -9,6 +9,10 @@ from numba import njit
 
 from runoff.arrays import Floats, Ints
 from runoff.models.arrivals.unreported import BAND_EDGES, Unreported
+from runoff.models.treaty import Layers, cession
+from runoff.stats.numerics import TINY
+
+_cession = njit(inline="always")(cession)
 
 
 class Arrivals(NamedTuple):
@@ -17,7 +21,7 @@ class Arrivals(NamedTuple):
     first_row: Ints
     """By origin."""
     last_row: Ints
-    running: Floats
+    running_claims: Floats
     """By row: the expected claims of its origin up to and including it."""
     reported: Floats
     """By row and future month, from 0: the share of its unreported claims reported by then."""
@@ -28,53 +32,75 @@ class Arrivals(NamedTuple):
 
     @classmethod
     def of(cls, unreported: Unreported) -> "Arrivals":
+        # Rows run from the latest origin back, so the search is on negatives.
         rows, origins = -unreported.origin, -np.arange(unreported.grid.n_origins)
         first, stop = np.searchsorted(rows, origins), np.searchsorted(rows, origins, side="right")
-        expected = unreported.waiting[:, 0]
-        running = np.concatenate([expected[a:b].cumsum() for a, b in zip(first[::-1], stop[::-1], strict=True)])
-        reported = 1 - unreported.waiting / np.maximum(expected, 1e-300)[:, None]
-        ranks = 1 - unreported.survival
-        return cls(first, stop - 1, running, reported, ranks, BAND_EDGES[1:].copy(), unreported.grid.period_months)
+        by_origin = [unreported.expected[start:end] for start, end in zip(first, stop, strict=True)]
+        return cls(
+            first_row=first,
+            last_row=stop - 1,
+            running_claims=np.concatenate([claims.cumsum() for claims in reversed(by_origin)]),
+            reported=1 - unreported.waiting / np.maximum(unreported.expected, TINY)[:, None],
+            rank=1 - unreported.survival,
+            band_tops=BAND_EDGES[1:].copy(),
+            period_months=unreported.grid.period_months,
+        )
 
 
-class Cover(NamedTuple):
-    """An excess-of-loss layer by origin. The retention is infinite where there is none."""
+class Settlement(NamedTuple):
+    """Claims that have one payment of each kind: the size, then any expense. A lag is months from the report."""
 
-    retention: Floats
-    limit: Floats
-
-
-class Sizes(NamedTuple):
-    """The past payments from which future ones are drawn, in bands of the claim's age."""
-
-    values: Floats
-    first: Ints
-    """By band, with one more at the end."""
-    band: Ints
-    """By month after the report."""
+    pool: Floats
+    """Equally likely claims, by band of delay, claim and kind."""
+    paid_by_lag: Floats
+    """By kind and lag: the chance of payment by then."""
+    lag_factors: Floats
+    """By kind and lag: what the amount is multiplied by."""
     prices: Floats
     """By future month."""
 
 
-class OpenClaims(NamedTuple):
-    """Which claim receives a payment. Claims of one group have the same rate in every period."""
+class PaymentTimes(NamedTuple):
+    """How many payments a claim has in each window of its age, and when. A lag is months from the report."""
+
+    at_most: Floats
+    """By window, band of delay and number: the chance of no more payments than that."""
+    running_payments: Floats
+    """By lag: the expected payments up to and including it."""
+    window_starts: Ints
+    """The first lag of each window, with one more at the end."""
+
+
+class PastPayments(NamedTuple):
+    """The payments from which future ones are drawn, in bands of the claim's age."""
+
+    amounts: Floats
+    band_starts: Ints
+    """Where each band begins in `amounts`, with one more at the end."""
+    band_of_lag: Ints
+    prices: Floats
+    """By future month."""
+
+
+class ClaimGroups(NamedTuple):
+    """Which known claim receives a payment. Claims of one group have the same rate in every period."""
 
     first_group: Ints
-    """By component and origin."""
+    """By status and origin."""
     last_group: Ints
-    running: Floats
-    """By period and group: the expected payments of its component and origin up to and including it."""
+    running_payments: Floats
+    """By period and group: the expected payments of its status and origin up to and including it."""
     first_claim: Ints
     """By group, with one more at the end."""
     paid_to_date: Floats
 
 
 @njit(nogil=True, cache=True)
-def _first_above(values: Floats, low: int, high: int, x: float) -> int:
-    """The first index from `low` to `high` whose value exceeds `x`, or else `high`."""
+def _first_above(values: Floats, low: int, high: int, threshold: float) -> int:
+    """The first index from `low` to `high` whose value exceeds `threshold`, or else `high`."""
     while low < high:
         middle = (low + high) >> 1
-        if values[middle] > x:
+        if values[middle] > threshold:
             high = middle
         else:
             low = middle + 1
@@ -82,61 +108,66 @@ def _first_above(values: Floats, low: int, high: int, x: float) -> int:
 
 
 @njit(nogil=True, cache=True)
-def _pick(rng: np.random.Generator, running: Floats) -> int:
-    return _first_above(running, 0, len(running) - 1, rng.random() * running[-1])
+def _pick(rng: np.random.Generator, running: Floats, first: int, last: int) -> int:
+    """An index from `first` to `last`, with the chances whose running sum is `running`."""
+    return _first_above(running, first, last, rng.random() * running[last])
 
 
 @njit(nogil=True, cache=True, inline="always")
 def _report(rng: np.random.Generator, arrivals: Arrivals, origin: int) -> tuple[int, int]:
     """One unreported claim: the future month of its report, from 0, and the band of its delay."""
-    last = arrivals.last_row[origin]
-    row = _first_above(arrivals.running, arrivals.first_row[origin], last, rng.random() * arrivals.running[last])
+    row = _pick(rng, arrivals.running_claims, arrivals.first_row[origin], arrivals.last_row[origin])
     share, month = rng.random(), 1
     while month < arrivals.reported.shape[1] - 1 and arrivals.reported[row, month] <= share:
         month += 1
     before, after = arrivals.reported[row, month - 1], arrivals.reported[row, month]
-    within = (share - before) / max(after - before, 1e-300)
-    rank = arrivals.rank[row, month - 1] + within * (arrivals.rank[row, month] - arrivals.rank[row, month - 1])
+    within_month = (share - before) / max(after - before, TINY)
+    rank = arrivals.rank[row, month - 1] + within_month * (arrivals.rank[row, month] - arrivals.rank[row, month - 1])
     return month - 1, _first_above(arrivals.band_tops, 0, len(arrivals.band_tops) - 1, rank)
 
 
 @njit(nogil=True, cache=True, inline="always")
-def _amount(rng: np.random.Generator, sizes: Sizes, band: int) -> float:
-    return sizes.values[sizes.first[band] + int(rng.random() * (sizes.first[band + 1] - sizes.first[band]))]
+def _resample(rng: np.random.Generator, past: PastPayments, age_band: int) -> float:
+    start, stop = past.band_starts[age_band], past.band_starts[age_band + 1]
+    return past.amounts[start + int(rng.random() * (stop - start))]
 
 
-@njit(nogil=True, cache=True)
-def _ceded(before: float, amount: float, retention: float, limit: float) -> float:
-    return min(max(before + amount - retention, 0.0), limit) - min(max(before - retention, 0.0), limit)
+@njit(nogil=True, cache=True, inline="always")
+def _draw_times(rng: np.random.Generator, at_most: Floats, times: Floats) -> int:
+    """Draws a number of payments, and puts a uniform time for each at the start of `times`.
+
+    They are kept in order, since a treaty's layer is reached by the later payments.
+    """
+    chance, number = rng.random(), 0
+    while number < len(times) - 1 and at_most[number] <= chance:
+        time, index = rng.random(), number
+        while index and times[index - 1] > time:
+            times[index] = times[index - 1]
+            index -= 1
+        times[index] = time
+        number += 1
+    return number
 
 
 @njit(nogil=True, cache=True)
 def settle_once(
-    rng: np.random.Generator,
-    arrivals: Arrivals,
-    totals: Ints,
-    pool: Floats,
-    lags: Floats,
-    by_lag: Floats,
-    prices: Floats,
-    n_periods: int,
+    rng: np.random.Generator, arrivals: Arrivals, totals: Ints, settlement: Settlement, n_periods: int
 ) -> tuple[Floats, Floats]:
-    """Counts by scenario, origin and period, and the same for each kind of amount, of which a claim has one payment.
-
-    `pool` holds claims by band, draw and kind. `lags` is the distribution function of the months from report to
-    payment, and `by_lag` a factor on the amount, both by kind and lag. `prices` is by future month.
-    """
+    """Counts by scenario, origin and period, and the same for each kind of amount. `totals` has no periods."""
+    _, n_pooled, n_kinds = settlement.pool.shape
+    last_lag = settlement.paid_by_lag.shape[1] - 1
     counts = np.zeros((*totals.shape, n_periods))
-    amounts = np.zeros((pool.shape[2], *totals.shape, n_periods))
+    amounts = np.zeros((n_kinds, *totals.shape, n_periods))
     for scenario, origin in np.ndindex(totals.shape):
         for _ in range(totals[scenario, origin]):
-            month, band = _report(rng, arrivals, origin)
+            month, delay_band = _report(rng, arrivals, origin)
             counts[scenario, origin, month // arrivals.period_months] += 1
-            drawn = int(rng.random() * pool.shape[1])
-            for kind in range(pool.shape[2]):
-                lag = _pick(rng, lags[kind])
-                amount = pool[band, drawn, kind] * by_lag[kind, lag] * prices[month + lag]
-                amounts[kind, scenario, origin, (month + lag) // arrivals.period_months] += amount
+            claim = int(rng.random() * n_pooled)
+            for kind in range(n_kinds):
+                lag = _pick(rng, settlement.paid_by_lag[kind], 0, last_lag)
+                amount = settlement.pool[delay_band, claim, kind] * settlement.lag_factors[kind, lag]
+                period = (month + lag) // arrivals.period_months
+                amounts[kind, scenario, origin, period] += amount * settlement.prices[month + lag]
     return counts, amounts
 
 
@@ -145,49 +176,39 @@ def pay_unreported(
     rng: np.random.Generator,
     arrivals: Arrivals,
     totals: Ints,
-    numbers: Floats,
-    lags: Floats,
-    window_starts: Ints,
-    sizes: Sizes,
+    timing: PaymentTimes,
+    past: PastPayments,
     scales: Floats,
-    cover: Cover,
+    layers: Layers,
     n_periods: int,
-) -> Floats:
-    """Counts, payments and ceded payments by scenario, origin and period, for claims with any number of payments.
+) -> tuple[Floats, Floats, Floats]:
+    """Counts, payments and cessions by scenario, origin and period, for claims with any number of payments.
 
-    `numbers` is the distribution function of a claim's payments, by window of its age, band and number. `lags` is
-    that of a payment's month after the report. `scales` multiplies the amounts, by scenario and band of age.
+    `totals` is by scenario and origin. `scales` multiplies the amounts, by scenario and band of age.
     """
-    cells = np.zeros((3, *totals.shape, n_periods))
-    places = np.empty(numbers.shape[2])
+    shape = (*totals.shape, n_periods)
+    counts, paid, ceded = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    n_windows, _, most_payments = timing.at_most.shape
+    times, running = np.empty(most_payments), timing.running_payments
     for scenario, origin in np.ndindex(totals.shape):
+        retention, limit = layers.retention[origin], layers.limit[origin]
         for _ in range(totals[scenario, origin]):
-            month, band = _report(rng, arrivals, origin)
-            cells[0, scenario, origin, month // arrivals.period_months] += 1
-            so_far = 0.0
-            for window in range(len(numbers)):
-                chance, number = rng.random(), 0
-                while number < len(places) - 1 and numbers[window, band, number] <= chance:
-                    # Kept in order of time, since the layer is reached by the later payments.
-                    place, slot = rng.random(), number
-                    while slot and places[slot - 1] > place:
-                        places[slot] = places[slot - 1]
-                        slot -= 1
-                    places[slot] = place
-                    number += 1
-                first, last = window_starts[window], window_starts[window + 1] - 1
-                before = lags[first - 1] if first else 0.0
-                for index in range(number):
-                    lag = _first_above(lags, first, last, before + places[index] * (lags[last] - before))
-                    age = sizes.band[lag]
-                    amount = _amount(rng, sizes, age) * scales[scenario, age] * sizes.prices[month + lag]
+            month, delay_band = _report(rng, arrivals, origin)
+            counts[scenario, origin, month // arrivals.period_months] += 1
+            paid_so_far = 0.0
+            for window in range(n_windows):
+                first, last = timing.window_starts[window], timing.window_starts[window + 1] - 1
+                before = running[first - 1] if first else 0.0
+                for payment in range(_draw_times(rng, timing.at_most[window, delay_band], times)):
+                    lag = _first_above(running, first, last, before + times[payment] * (running[last] - before))
+                    age_band = past.band_of_lag[lag]
+                    amount = _resample(rng, past, age_band) * scales[scenario, age_band] * past.prices[month + lag]
                     period = (month + lag) // arrivals.period_months
-                    cells[1, scenario, origin, period] += amount
-                    if max(so_far, so_far + amount) > cover.retention[origin]:
-                        ceded = _ceded(so_far, amount, cover.retention[origin], cover.limit[origin])
-                        cells[2, scenario, origin, period] += ceded
-                    so_far += amount
-    return cells
+                    paid[scenario, origin, period] += amount
+                    if max(paid_so_far, paid_so_far + amount) > retention:
+                        ceded[scenario, origin, period] += _cession(paid_so_far, amount, retention, limit)
+                    paid_so_far += amount
+    return counts, paid, ceded
 
 
 @njit(nogil=True, cache=True)
@@ -195,47 +216,46 @@ def pay_reported(
     rng: np.random.Generator,
     claim_rng: np.random.Generator,
     numbers: Ints,
-    splits: Floats,
+    band_chances: Floats,
     prices: Floats,
-    sizes: Sizes,
+    past: PastPayments,
     scales: Floats,
-    claims: OpenClaims,
-    cover: Cover,
+    groups: ClaimGroups,
+    layers: Layers,
 ) -> tuple[Floats, Floats]:
-    """The sums of so many amounts by scenario, component, origin and period, and what is ceded of them.
+    """The sums of so many payments by scenario, status, origin and period, and what is ceded of them.
 
-    `prices` are by component, origin and period. So is `splits`, and by band of age: the chance that a payment is in
-    that band, given that it is in no earlier one.
-
-    Only a layer needs to know which claim is paid. That has its own generator, so a treaty leaves the gross as it is.
+    `band_chances` and `prices` are those of `Reported`. Only a layer needs to know which claim is paid. That has its
+    own generator, so a treaty leaves the gross as it is.
     """
-    n_scenarios, n_components, n_origins, n_periods = numbers.shape
+    n_scenarios, n_statuses, n_origins, n_periods = numbers.shape
     paid, ceded = np.zeros(numbers.shape), np.zeros((n_scenarios, n_origins, n_periods))
-    so_far = claims.paid_to_date.copy()
-    for scenario, component, origin in np.ndindex((n_scenarios, n_components, n_origins)):
-        first, last = claims.first_group[component, origin], claims.last_group[component, origin]
-        covered = first <= last and np.isfinite(cover.retention[origin])
+    paid_so_far = groups.paid_to_date.copy()
+    for scenario, status, origin in np.ndindex((n_scenarios, n_statuses, n_origins)):
+        first, last = groups.first_group[status, origin], groups.last_group[status, origin]
+        retention, limit = layers.retention[origin], layers.limit[origin]
+        covered = first <= last and np.isfinite(retention)
         if covered:
-            rows = slice(claims.first_claim[first], claims.first_claim[last + 1])
-            so_far[rows] = claims.paid_to_date[rows]
+            claims = slice(groups.first_claim[first], groups.first_claim[last + 1])
+            paid_so_far[claims] = groups.paid_to_date[claims]
         for period in range(n_periods):
-            total, running, left = 0.0, claims.running[period], numbers[scenario, component, origin, period]
-            for age in range(splits.shape[3]):
+            total, left = 0.0, numbers[scenario, status, origin, period]
+            running = groups.running_payments[period]
+            for age_band in range(band_chances.shape[3]):
                 if not left:
                     break
-                chance = splits[component, origin, period, age]
+                chance = band_chances[status, origin, period, age_band]
                 number = left if chance >= 1 else rng.binomial(left, chance)
                 left -= number
-                scale = scales[scenario, age] * prices[component, origin, period]
+                scale = scales[scenario, age_band] * prices[status, origin, period]
                 for _ in range(number):
-                    amount = _amount(rng, sizes, age) * scale
+                    amount = _resample(rng, past, age_band) * scale
                     total += amount
                     if covered:
-                        group = _first_above(running, first, last, claim_rng.random() * running[last])
-                        size = claims.first_claim[group + 1] - claims.first_claim[group]
-                        claim = claims.first_claim[group] + int(claim_rng.random() * size)
-                        recovery = _ceded(so_far[claim], amount, cover.retention[origin], cover.limit[origin])
-                        ceded[scenario, origin, period] += recovery
-                        so_far[claim] += amount
-            paid[scenario, component, origin, period] = total
+                        group = _pick(claim_rng, running, first, last)
+                        group_size = groups.first_claim[group + 1] - groups.first_claim[group]
+                        claim = groups.first_claim[group] + int(claim_rng.random() * group_size)
+                        ceded[scenario, origin, period] += _cession(paid_so_far[claim], amount, retention, limit)
+                        paid_so_far[claim] += amount
+            paid[scenario, status, origin, period] = total
     return paid, ceded

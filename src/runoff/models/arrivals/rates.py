@@ -8,7 +8,13 @@ from scipy import stats
 from runoff.arrays import Floats, Ints
 
 RECENT_MONTHS = 36
+"""The months that measure how far a month differs from its year: three of each season."""
 CHANGE_SIGNIFICANCE = 0.05
+"""The level of the chi-square test by which years get rates of their own."""
+NO_CLAIMS = 1e-9
+"""The least expected number that is divided by."""
+LEAST_MONTHS_SEEN = 1e-3
+"""A group that has reported less than this many months' worth is not scaled up any further."""
 
 
 @dataclass(frozen=True)
@@ -30,16 +36,18 @@ class Pooling:
         year = np.arange(len(counts)) // 12
         single = cls(counts, np.zeros_like(year))
         seen, expected = np.bincount(year, counts), np.bincount(year, single.rates(reported) * reported)
-        misfit = ((seen - expected) ** 2 / np.maximum(expected, 1e-9)).sum()
-        return cls(counts, year) if year[-1] and stats.chi2.sf(misfit, year[-1]) < CHANGE_SIGNIFICANCE else single
+        misfit = ((seen - expected) ** 2 / np.maximum(expected, NO_CLAIMS)).sum()
+        freedom = year[-1]
+        has_changed = freedom and stats.chi2.sf(misfit, freedom) < CHANGE_SIGNIFICANCE
+        return cls(counts, group=year) if has_changed else single
 
     @classmethod
     def by_credibility(cls, counts: Floats, reported: Floats) -> "Pooling":
         """A month counts for itself as far as recent months have differed by more than Poisson chance."""
         steady = cls.steady(counts, reported)
         seen, expected = counts[:RECENT_MONTHS], (steady.rates(reported) * reported)[:RECENT_MONTHS]
-        excess = ((seen - expected) ** 2 - seen).sum() / max((expected**2).sum(), 1e-9)
-        return cls(counts, steady.group, max(float(excess), 0.0))
+        excess = ((seen - expected) ** 2 - seen).sum() / max((expected**2).sum(), NO_CLAIMS)
+        return cls(counts, group=steady.group, spread=max(float(excess), 0.0))
 
     @classmethod
     def each_month(cls, counts: Floats) -> "Pooling":
@@ -55,7 +63,9 @@ class Pooling:
         return self.spread / (1 + self.spread * self.counts)
 
     def rates(self, reported: Floats) -> Floats:
-        level = (self.group_counts / np.maximum(np.bincount(self.group, reported), 1e-3))[self.group]
+        """By month: the mean of its rate, which is gamma about its group's level, given its Poisson count."""
+        months_seen = np.maximum(np.bincount(self.group, reported), LEAST_MONTHS_SEEN)
+        level = (self.group_counts / months_seen)[self.group]
         return np.asarray(level * (1 + self.spread * self.counts) / (1 + self.spread * level * reported))
 
     def note(self) -> str:

@@ -18,7 +18,11 @@ Resolution = Literal["day", "month", "quarter", "year"]
 
 MONTH_DAYS = 365.25 / 12
 FEWEST_CLAIMS = 20
+"""No law is fitted to fewer."""
 NEARLY_ALL = 0.95
+"""A habit of dating counts if this share of dates follows it, so that a few corrected ones do not hide it."""
+FEWEST_TO_A_DATE = 3
+"""One date in each month is no accident once each has this many claims on average."""
 
 # Gauss–Legendre in the square root, because a delay's distribution function is steepest just after the accident.
 _roots, _weights = np.polynomial.legendre.leggauss(6)
@@ -34,7 +38,7 @@ def resolution(dates: pl.Series) -> Resolution:
         return bool(np.bincount(values.to_numpy()).max() >= NEARLY_ALL * len(values))
 
     n_months = dates.dt.month_start().n_unique()
-    one_date_a_month = dates.n_unique() == n_months and len(dates) >= 3 * n_months
+    one_date_a_month = dates.n_unique() == n_months and len(dates) >= FEWEST_TO_A_DATE * n_months
     month_ends = (dates == dates.dt.month_end()).sum() >= NEARLY_ALL * len(dates)
     if not (one_date_a_month or month_ends or nearly_constant(dates.dt.day())):
         return "day"
@@ -100,7 +104,15 @@ class Reports:
         lower, upper, limit, months_ago = (column.to_numpy() for column in ticks)
         if ((lower < 0) & (upper >= limit)).all():
             raise Unsuitable("no reporting delay can be seen: all the claims appear in one loss run, day or month")
-        return cls("month" if monthly else "day", lower, upper, limit, months_ago, NODES, NODE_WEIGHTS)
+        return cls(
+            unit="month" if monthly else "day",
+            lower=lower,
+            upper=upper,
+            limit=limit,
+            months_ago=months_ago,
+            nodes=NODES,
+            node_weights=NODE_WEIGHTS,
+        )
 
     def in_whole_ticks(self) -> "Reports":
         """For a law whose value is the delay in ticks once rounded down, wherever in its tick the accident fell."""

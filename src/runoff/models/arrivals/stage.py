@@ -11,14 +11,24 @@ import polars as pl
 from runoff.arrays import Bools, Floats
 from runoff.errors import Unsuitable
 from runoff.grid import Grid
-from runoff.models.arrivals.checks import Check, candidate_table, check_delay, check_table, parameter_table, rejections
+from runoff.models.arrivals.checks import (
+    Check,
+    Estimates,
+    candidate_table,
+    check_delay,
+    check_table,
+    parameter_table,
+    rejections,
+)
 from runoff.models.arrivals.delays import (
+    NEWTON_STEPS,
     WELL_SEEN,
     DelayFit,
     DelayLaw,
+    DelayRanks,
+    delay_ranks,
     extrapolation_warnings,
     fit_delay,
-    reported_shares,
 )
 from runoff.models.arrivals.rates import Pooling
 from runoff.models.arrivals.reports import Reports
@@ -28,12 +38,13 @@ from runoff.stats.likelihood import Choice, Criterion, NoFit, choose
 
 @dataclass(frozen=True)
 class Reporting:
+    """The fitted delay and accident rates of one line, and the unreported claims that follow from them."""
+
     reports: Reports
     choice: Choice[DelayLaw]
     pooling: Pooling
     unreported: Unreported
-    shares: Floats
-    """The delay's distribution function at each claim's `lower`, `upper` and `limit`."""
+    ranks: DelayRanks
 
     @classmethod
     def of(
@@ -46,7 +57,7 @@ class Reporting:
         assert isinstance(choice.best, DelayFit)
         pooling = pool(reports.monthly_counts, month_shares(reports, choice.law))
         unreported = Unreported.of(grid, reports, choice.best, pooling)
-        return cls(reports, choice, pooling, unreported, reported_shares(reports, choice.law))
+        return cls(reports, choice, pooling, unreported, ranks=delay_ranks(reports, choice.law))
 
     @property
     def law(self) -> DelayLaw:
@@ -60,14 +71,14 @@ class Reporting:
     @property
     def mature(self) -> Bools:
         """The claims from a time whose accidents are nearly all reported, so that neighbours in the data were so."""
-        return np.asarray(self.shares[2] >= WELL_SEEN)
+        return np.asarray(self.ranks.limit >= WELL_SEEN)
 
     def findings(
         self,
         significance: float,
         checks: Sequence[Check],
         choices: Mapping[str, Choice[Any]],
-        estimates: Sequence[tuple[str, str, Mapping[str, float]]],
+        estimates: Sequence[Estimates],
     ) -> tuple[dict[str, pl.DataFrame], list[str]]:
         """The tables that all four models have, and the warnings, with a model's own parts added."""
         checks = [check_delay(self.reports, self.law), *checks]
@@ -82,7 +93,7 @@ class Reporting:
 
 
 def choose_delay(
-    reports: Reports, starts: Iterable[DelayLaw], criterion: Criterion = "aic", steps: int = 40
+    reports: Reports, starts: Iterable[DelayLaw], criterion: Criterion = "aic", steps: int = NEWTON_STEPS
 ) -> Choice[DelayLaw]:
     try:
         return choose({start.name: partial(fit_delay, reports, start, steps) for start in starts}, criterion)

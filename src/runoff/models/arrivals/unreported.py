@@ -10,11 +10,22 @@ from runoff.grid import Grid, month_end
 from runoff.models.arrivals.delays import DelayFit, DelayLaw
 from runoff.models.arrivals.rates import Pooling
 from runoff.models.arrivals.reports import MONTH_DAYS, Reports
+from runoff.stats.numerics import TINY
 
 NEGLIGIBLE = 1e-4
+"""Reports are followed until this share of the unreported claims is left."""
 SHORTEST_HORIZON_MONTHS = 60
+"""Or, if that comes first, for the length of the history, and at least this long."""
 ERROR_STEP = 0.01
+"""The delta method moves each parameter by this share of its standard error."""
 LEAST_DISPERSION = 0.25
+"""A count's variance is at least this share of a Poisson count's, however regular accidents look."""
+AS_POISSON = 1e-6
+"""A dispersion this close to 1 is drawn as Poisson."""
+NEXT_TO_NONE = 1e-9
+"""The least expected count, or relative error, that is divided by."""
+EMPTY = 1e-200
+"""Chances that sum to less have underflowed."""
 
 BAND_EDGES = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.99, 0.997, 0.9995, 1])
 """Bands of the delay's rank. A simulated claim draws whatever depends on its delay from its band's law."""
@@ -22,8 +33,9 @@ BAND_EDGES = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.9
 
 def month_shares(reports: Reports, law: DelayLaw) -> Floats:
     """By months ago: the share of that month's claims that is reported by the valuation date."""
-    months = np.arange(len(reports.monthly_counts))[:, None]
-    return np.asarray(1 - (law.survival(reports.months_in_days(len(months)), months) * reports.node_weights).sum(1))
+    months_ago = np.arange(len(reports.monthly_counts))[:, None]
+    survival_by_node = law.survival(reports.months_in_days(len(months_ago)), months_ago)
+    return np.asarray(1 - (survival_by_node * reports.node_weights).sum(axis=1))
 
 
 @dataclass(frozen=True)
@@ -55,14 +67,31 @@ class Unreported:
         survival = np.minimum.accumulate(delay.law.survival(days_ago[:, None] + ahead, months_ago[:, None]), axis=1)
         left = (accidents[:, None] * survival).sum(axis=0)
         # The few claims that would come later still are reported in the last month kept.
-        survival = survival[:, : min((left > NEGLIGIBLE * left[0]).sum(), len(left) - 1) + 1]
-        survival = np.column_stack([survival[:, : max(survival.shape[1] - 1, 1)], np.zeros(len(survival))])
-        loadings = _loadings(grid, reports, delay, pooling)
-        waiting = accidents[:, None] * survival
-        return cls(grid, months_ago, days_ago, accidents, survival, waiting, loadings, np.ones(len(waiting)))
+        months_kept = np.clip((left > NEGLIGIBLE * left[0]).sum(), 1, len(left) - 1)
+        survival = np.column_stack([survival[:, :months_kept], np.zeros(len(survival))])
+        return cls(
+            grid=grid,
+            months_ago=months_ago,
+            days_ago=days_ago,
+            accidents=accidents,
+            survival=survival,
+            waiting=accidents[:, None] * survival,
+            loadings=_loadings(grid, reports, delay, pooling),
+            clustering=np.ones(len(accidents)),
+        )
 
     def clustered(self, clustering: Floats | float) -> "Unreported":
         return replace(self, clustering=np.broadcast_to(clustering, self.accidents.shape))
+
+    @property
+    def expected(self) -> Floats:
+        """By row: the claims that are unreported at the valuation date."""
+        return self.waiting[:, 0]
+
+    @property
+    def unreported_share(self) -> Floats:
+        """By row, at the valuation date."""
+        return self.survival[:, 0]
 
     @property
     def origin(self) -> Ints:
@@ -83,10 +112,10 @@ class Unreported:
         return -(-(self.n_months + further_months) // self.grid.period_months)
 
     def totals(self) -> "Totals":
-        expected = np.bincount(self.origin, self.waiting[:, 0], self.grid.n_origins)
+        expected = np.bincount(self.origin, self.expected, self.grid.n_origins)
         # Thinning by a chance q leaves a share q of any excess over Poisson variance.
-        excess = self.waiting[:, 0] * self.survival[:, 0] * (self.clustering - 1)
-        dispersion = 1 + np.bincount(self.origin, excess, self.grid.n_origins) / np.maximum(expected, 1e-300)
+        excess = self.expected * self.unreported_share * (self.clustering - 1)
+        dispersion = 1 + np.bincount(self.origin, excess, self.grid.n_origins) / np.maximum(expected, TINY)
         return Totals(np.asarray(expected, dtype=np.float64), self.loadings, np.maximum(dispersion, LEAST_DISPERSION))
 
     def month_table(self, pooling: Pooling) -> pl.DataFrame:
@@ -96,7 +125,7 @@ class Unreported:
                 "accident_month": [month_end(int(month)) for month in months],
                 "reported": pooling.counts.astype(np.int64),
                 "intensity": np.bincount(self.months_ago, self.accidents),
-                "unreported": np.bincount(self.months_ago, self.waiting[:, 0]),
+                "unreported": np.bincount(self.months_ago, self.expected),
             }
         ).reverse()
 
@@ -112,10 +141,11 @@ class Totals:
 
     def draw(self, rng: np.random.Generator, size: int) -> Ints:
         """By scenario and origin: negative binomial, Poisson or binomial, around a mean that has its own error."""
-        errors = np.einsum("sk,ok->so", rng.standard_normal((size, self.loadings.shape[1])), self.loadings)
+        shocks = rng.standard_normal((size, self.loadings.shape[1]))
+        errors = np.einsum("sk,ok->so", shocks, self.loadings)  # scenario, source k, origin
         means = self.expected * np.exp(errors - (self.loadings**2).sum(axis=1) / 2)
         excess = self.dispersion - 1
-        over, under = excess > 1e-6, excess < -1e-6
+        over, under = excess > AS_POISSON, excess < -AS_POISSON
         means[:, over] = rng.gamma(means[:, over] / excess[over], excess[over])
         counts = rng.poisson(means)
         trials = np.maximum(np.ceil(means[:, under] / -excess[under]), 1)
@@ -138,10 +168,11 @@ def into_periods(by_month: Floats, grid: Grid, n_periods: int) -> Floats:
 def shares_of(cells: Floats) -> Floats:
     """Each row as chances that sum to one. An empty row is never drawn from."""
     totals = cells.sum(axis=-1, keepdims=True)
-    return np.asarray(np.where(totals > 1e-200, cells / np.maximum(totals, 1e-200), 1 / cells.shape[-1]))
+    return np.asarray(np.where(totals > EMPTY, cells / np.maximum(totals, EMPTY), 1 / cells.shape[-1]))
 
 
 def unit_mean_error(rng: np.random.Generator, spread: float, size: int) -> Floats:
+    """Lognormal multipliers whose mean is 1, and whose logarithm has this standard deviation."""
     return rng.lognormal(-(spread**2) / 2, spread, size)
 
 
@@ -164,7 +195,7 @@ def _loadings(grid: Grid, reports: Reports, delay: DelayFit, pooling: Pooling) -
     ]
     if pooling.spread:
         moves.extend(np.diag(np.sqrt(by_origin(expected**2 * pooling.own_variance))))
-    relative = np.array(moves).T / np.maximum(by_origin(expected), 1e-9)[:, None]
+    relative = np.array(moves).T / np.maximum(by_origin(expected), NEXT_TO_NONE)[:, None]
     # A lognormal multiplier with the same relative variance, which far in a tail is held at 1.
-    size = np.maximum(np.sqrt((relative**2).sum(axis=1, keepdims=True)), 1e-9)
+    size = np.maximum(np.sqrt((relative**2).sum(axis=1, keepdims=True)), NEXT_TO_NONE)
     return np.asarray(relative / size * np.sqrt(np.log1p(np.minimum(size, 1) ** 2)))

@@ -1,4 +1,4 @@
-"""The zero-inflated gamma mixture of delays in months, and its EM algorithm."""
+"""The zero-inflated gamma mixture of delays in months (the paper's equation 1), and its EM algorithm."""
 
 from dataclasses import dataclass
 
@@ -6,13 +6,20 @@ import numpy as np
 from scipy import special
 
 from runoff.arrays import Floats, Ints
-from runoff.models.arrivals.delays import DelayLaw, Terms
+from runoff.models.arrivals.delays import DelayLaw, DelayTerms
 from runoff.models.arrivals.reports import MONTH_DAYS, Reports
 
 EM_STEPS = 200
 EM_TOLERANCE = 1e-3
-SHAPES = (0.05, 200.0)
+"""EM stops when a step adds less to the log-likelihood. Newton's method then finishes."""
+EMPTY_COMPONENT = 1e-6
+"""A gamma law that holds fewer claims has nothing to be fitted to."""
+LEAST_SHARE = 1e-9
+"""Keeps the log odds finite."""
+LEAST_SHAPE, LARGEST_SHAPE = 0.05, 200.0
+"""Beyond these a gamma law is a spike, which months cannot tell from a sharper one."""
 SHAPE_STEP = 1e-5
+"""For the derivative in the shape, which gives the mean of log u."""
 
 
 @dataclass(frozen=True)
@@ -22,11 +29,12 @@ class Mixture(DelayLaw):
     @classmethod
     def of(cls, shares: Floats, shapes: Floats, rates: Floats) -> "Mixture":
         """`shares` has the mass at zero first."""
-        shares = np.maximum(shares, 1e-9)
+        shares = np.maximum(shares, LEAST_SHARE)
         return cls(np.log(np.concatenate([shares[1:] / shares[0], shapes, rates])))
 
     @property
     def parts(self) -> tuple[Floats, Floats, Floats]:
+        """The shares, with the mass at zero first, the shapes and the monthly rates."""
         odds, shapes, rates = np.exp(self.point).reshape(3, -1)
         return np.concatenate([[1], odds]) / (1 + odds.sum()), shapes, rates
 
@@ -48,46 +56,47 @@ class Mixture(DelayLaw):
 
 
 def by_em(reports: Reports, components: int) -> Mixture:
-    """EM for delays that are grouped and truncated.
+    """The paper's section 2.1, for delays that are grouped and truncated.
 
     The E step shares each interval's claims among the laws. It also adds the claims not yet reported: each seen claim
     stands for S / (1 - S) more beyond its limit. The M step is then a weighted gamma fit, with rate = shape / mean.
     """
-    terms = Terms.of(reports, drifts=False)
-    edges = terms.ticks.astype(np.float64) + 1
-    (lower, upper, counts), (limit, reaching) = terms.intervals, terms.limits
+    terms = DelayTerms.of(reports, drifts=False)
+    edges, intervals, limits = terms.ticks.astype(np.float64) + 1, terms.intervals, terms.limits
     law, reached = _start(reports, components), -np.inf
     for _ in range(EM_STEPS):
         shares, shapes, rates = law.parts
+        # By moment (1, u, log u), gamma law and edge.
         above = _moments_above(edges, shapes, rates) * shares[1:, None]
         at_zero = shares[0] * (edges == 0)
-        survival = above[0].sum(axis=0) + at_zero
-        chances, seen = np.maximum(survival[lower] - survival[upper], 1e-300), np.maximum(1 - survival[limit], 1e-12)
-        log_likelihood = (counts * np.log(chances)).sum() - (reaching * np.log(seen)).sum()
-        if log_likelihood < reached + EM_TOLERANCE:
+        inside, seen = terms.chances(survival=above[0].sum(axis=0) + at_zero)
+        if (log_likelihood := terms.log_likelihood_of(inside, seen)) < reached + EM_TOLERANCE:
             break
         reached = log_likelihood
-        claims, total, total_log = ((above[..., lower] - above[..., upper]) * counts / chances).sum(axis=-1) + (
-            above[..., limit] * reaching / seen
-        ).sum(axis=-1)
-        if not (claims > 1e-6).all():
+
+        reported = (above[..., intervals.lower] - above[..., intervals.upper]) * intervals.claims / inside
+        unreported = above[..., limits.position] * limits.claims / seen
+        claims, total_delay, total_log_delay = reported.sum(axis=-1) + unreported.sum(axis=-1)
+        if not (claims > EMPTY_COMPONENT).all():
             break
-        zeros = (at_zero[lower] * counts / chances).sum()
-        shapes = _gamma_shape(np.log(total / claims) - total_log / claims)
-        law = Mixture.of(np.concatenate([[zeros], claims]), shapes, shapes * claims / total)
+        zeros = (at_zero[intervals.lower] * intervals.claims / inside).sum()
+        shapes = _gamma_shape(np.log(total_delay / claims) - total_log_delay / claims)
+        law = Mixture.of(shares=np.concatenate([[zeros], claims]), shapes=shapes, rates=shapes * claims / total_delay)
     return law
 
 
 def _start(reports: Reports, components: int) -> Mixture:
-    """Gamma laws spread from the middle of the positive delays into their tail."""
-    late = reports.upper[reports.lower >= 0] + 0.5
-    levels = 1 - 0.5 * 0.15 ** np.arange(components)
-    means = (np.quantile(late, levels) if len(late) else np.full(components, 0.1)) * 1.2 ** np.arange(components)
-    zero = np.clip(0.7 * (reports.lower < 0).mean(), 0.01, 0.9)
-    weights = 0.3 ** np.arange(components)
-    return Mixture.of(
-        np.concatenate([[zero], (1 - zero) * weights / weights.sum()]), np.full(components, 1.5), 1.5 / means
-    )
+    """Gamma laws spread from the middle of the positive delays into their tail, each rarer than the one before.
+
+    The figures here only say where EM sets out from.
+    """
+    order, late = np.arange(components), reports.upper[reports.lower >= 0] + 0.5
+    quantiles = np.quantile(late, 1 - 0.5 * 0.15**order) if len(late) else np.full(components, 0.1)
+    means = quantiles * 1.2**order  # kept apart even where the quantiles tie
+    at_zero = np.clip(0.7 * (reports.lower < 0).mean(), 0.01, 0.9)
+    weights, shape = 0.3**order, 1.5
+    shares = np.concatenate([[at_zero], (1 - at_zero) * weights / weights.sum()])
+    return Mixture.of(shares=shares, shapes=np.full(components, shape), rates=shape / means)
 
 
 def _moments_above(edges: Floats, shapes: Floats, rates: Floats) -> Floats:
@@ -101,9 +110,12 @@ def _moments_above(edges: Floats, shapes: Floats, rates: Floats) -> Floats:
 
 
 def _gamma_shape(gap: Floats) -> Floats:
-    """Solves log(shape) - digamma(shape) = gap, the log of the mean less the mean of the log."""
-    gap = np.maximum(gap, 0.5 / SHAPES[1])
+    """Solves log(shape) - digamma(shape) = gap, the log of the mean less the mean of the log.
+
+    It starts from a closed-form approximation, which three of Newton's steps make exact.
+    """
+    gap = np.maximum(gap, 0.5 / LARGEST_SHAPE)
     shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
     for _ in range(3):
         shape -= (np.log(shape) - special.digamma(shape) - gap) / (1 / shape - special.zeta(2, shape))
-    return np.asarray(shape.clip(*SHAPES))
+    return np.asarray(shape.clip(LEAST_SHAPE, LARGEST_SHAPE))

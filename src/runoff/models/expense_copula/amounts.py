@@ -17,6 +17,7 @@ from runoff.stats.margins import Margin, Sample, choose_margin
 NOTHING = 1e-6
 """A claim that was paid and refunded may leave a rounding error."""
 SHARES_OF_CAP = np.geomspace(1e-12, 1, 3000)
+"""Where a law is tabulated, as shares of the largest amount."""
 
 
 def capped_quantile(law: Margin, ranks: Floats, cap: float) -> Floats:
@@ -27,6 +28,8 @@ def capped_quantile(law: Margin, ranks: Floats, cap: float) -> Floats:
 
 @dataclass(frozen=True)
 class Amount:
+    """The size or the expense of the finished claims."""
+
     subject: str
     values: Floats
     weights: Floats
@@ -39,12 +42,19 @@ class Amount:
         positive = values > NOTHING
         if positive.sum() < FEWEST_CLAIMS:
             raise Unsuitable(f"it needs {FEWEST_CLAIMS} finished claims with a {subject}, and has {positive.sum()}")
+        # Scaled to the information that they hold, so that AIC does not take a weight for so many claims.
         kept = weights[positive]
         try:
             choice = choose_margin(Sample.of(values[positive], kept * effective_size(kept) / kept.sum()), families)
         except NoFit as reason:
             raise Unsuitable(f"no law fits the {subject}: {reason}") from None
-        return cls(subject, np.where(positive, values, 0), weights, choice, cap or float(values.max()))
+        return cls(
+            subject,
+            values=np.where(positive, values, 0),
+            weights=weights,
+            choice=choice,
+            cap=cap or float(values.max()),
+        )
 
     @property
     def mass_at_zero(self) -> float:

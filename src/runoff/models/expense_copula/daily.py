@@ -11,8 +11,11 @@ from runoff.models.arrivals.reports import MONTH_DAYS
 from runoff.models.arrivals.stage import Reporting
 
 TICKS = {"day": 365, "month": 36}
+"""How many of the latest days or months measure the spread: whole years, so that every season counts."""
 FEWEST_TICKS = 6
+"""With fewer, the number of claims is taken as Poisson."""
 DEVIATIONS = np.arange(4)
+"""The rows of the paper's Table 8, after one for the mean."""
 
 
 @dataclass(frozen=True)
@@ -30,13 +33,13 @@ class DailyClaims:
         ago = reports.limit[reporting.mature]
         counts = np.bincount(ago - ago.min())[: TICKS[reports.unit]] if len(ago) else np.zeros(0)
         if len(counts) < FEWEST_TICKS or not counts.std():
-            return cls(mean, 1.0, [])
+            return cls(mean, dispersion=1.0, checks=[])
         low, high = (special.ndtr((counts + half - counts.mean()) / counts.std(ddof=1)) for half in (-0.5, 0.5))
         consequence = (
             "The probabilities in the table of reserves by daily claims are rough. The simulation is unaffected."
         )
         check = check_law(f"number of claims a {reports.unit}", "normal", consequence, low * (counts > 0), high)
-        return cls(mean, float(counts.var(ddof=1) / counts.mean()), [check])
+        return cls(mean, dispersion=float(counts.var(ddof=1) / counts.mean()), checks=[check])
 
     @property
     def std(self) -> float:

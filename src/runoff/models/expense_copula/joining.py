@@ -14,14 +14,17 @@ from runoff.stats.copulas.boxes import Boxes, cell_chances
 from runoff.stats.goodness import Verdict, effective_size, see
 
 MOST_CLAIMS = 4000
+"""Sixteen copulas are fitted, so a larger book is thinned to this many claims."""
 BINS = 4
 """The paper's H, for which it gives no value."""
 SINGULAR = "nelsen-4.2.7"
+"""Part of its mass lies on a curve, so it has no likelihood to compare."""
 TOLERANCE = 1e-3
+"""Of the search for each copula's parameter."""
 
 
 @dataclass(frozen=True)
-class Candidate:
+class FittedCopula:
     name: str
     copula: Copula
     log_likelihood: float | None
@@ -36,7 +39,7 @@ class Candidate:
         return None if self.log_likelihood is None else 2 * len(self.copula.parameters) - 2 * self.log_likelihood
 
 
-def compare(low: Floats, high: Floats, weights: Floats, names: Sequence[str] | None) -> list[Candidate]:
+def compare(low: Floats, high: Floats, weights: Floats, names: Sequence[str] | None) -> list[FittedCopula]:
     """`low` and `high` are ranks by variable and claim. The delay is first, so 90 degrees sets it against the rest."""
     dimension = len(low)
     kept = evenly_thinned(np.lexsort((weights, *high)), MOST_CLAIMS)
@@ -44,17 +47,19 @@ def compare(low: Floats, high: Floats, weights: Floats, names: Sequence[str] | N
     boxes = Boxes.of(low[:, kept], high[:, kept], weights[kept] * n / weights[kept].sum())
 
     def cells(copula: Copula) -> tuple[Floats, Floats]:
+        """The observed and the expected share of each cell."""
         splitter = Independence() if copula.singular_mass else copula
         return boxes.cell_shares(splitter, BINS), cell_chances(copula, BINS, dimension)
 
     def closeness(copula: Copula) -> float:
         return -float((np.subtract(*cells(copula)) ** 2).sum())
 
-    def candidate(name: str) -> Candidate:
+    def candidate(name: str) -> FittedCopula:
         copula = FAMILIES[name].best(closeness if name == SINGULAR else boxes.log_likelihood, dimension, TOLERANCE)
         whole = None if name == SINGULAR else boxes.log_likelihood(copula)
         pair = replace(boxes, points=boxes.points[:2]).log_likelihood(copula)
-        return Candidate(name, copula, whole, pair, *see(*cells(copula), n))
+        verdict, see_std = see(*cells(copula), n)
+        return FittedCopula(name, copula, log_likelihood=whole, pair_log_likelihood=pair, see=verdict, see_std=see_std)
 
     # For a pair, Frank's rotations are Frank again.
     distinct = [name for name in FAMILIES if dimension == 3 or not name.startswith("frank-")]
@@ -64,12 +69,13 @@ def compare(low: Floats, high: Floats, weights: Floats, names: Sequence[str] | N
     return [candidate(name) for name in usable]
 
 
-def best(candidates: Sequence[Candidate], choose_by: str, significance: float) -> Candidate:
+def best(candidates: Sequence[FittedCopula], choose_by: str, significance: float) -> FittedCopula:
     """By AIC, though a copula with a singular part can win by having the lowest SEE of all.
 
     If SEE rejects the winner, the choice goes by the delay and the size alone, which set the reserve. Otherwise the
     strong tie between size and expense decides it, and lends late claims a tail that the data does not show.
     """
+    # Scores are rounded, so that every machine breaks a tie alike.
     closest = min(candidates, key=lambda each: round(each.see.statistic, 6))
     if choose_by == "see" or closest.aic is None:
         return closest
@@ -77,10 +83,11 @@ def best(candidates: Sequence[Candidate], choose_by: str, significance: float) -
     likeliest = min(regular, key=lambda each: round(each.aic or 0, 3))
     if likeliest.see.p_value >= significance:
         return likeliest
+    # As in AIC, Student's further parameter costs it one unit of log-likelihood.
     return max(regular, key=lambda each: round(each.pair_log_likelihood - (each.name == "student"), 3))
 
 
-def copula_table(candidates: Sequence[Candidate], chosen: Candidate) -> pl.DataFrame:
+def copula_table(candidates: Sequence[FittedCopula], chosen: FittedCopula) -> pl.DataFrame:
     """The paper's Table 5, with the likelihood added."""
     rows = [
         (each.name, each is chosen, each.copula.tau, each.log_likelihood, each.aic, each.see.statistic, each.see_std)

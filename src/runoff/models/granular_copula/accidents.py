@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from runoff.arrays import Floats, Ints
-from runoff.models.arrivals.checks import Check, check_delay, check_law
+from runoff.models.arrivals.checks import Check, Estimates, check_delay, check_law
 from runoff.models.arrivals.delays import DelayLaw, typical_days
 from runoff.models.arrivals.reports import FEWEST_CLAIMS, MONTH_DAYS, Reports
 from runoff.models.arrivals.stage import Reporting, choose_delay
@@ -15,9 +15,17 @@ from runoff.stats.counting import Sample, choose_counting
 from runoff.stats.likelihood import Choice
 
 DRIFT_MONTHS = 24
+"""A shorter history cannot tell a drift from a season."""
 GAP_MONTHS = 36
+"""The gaps come from this many months, over which the accident rate is nearly steady."""
 DECADE_MONTHS = 120
+"""Drifts are searched per decade, which makes them about as large as the other parameters."""
 MOST_CLUSTERING = 50.0
+"""The largest variance over mean of the number of accidents, so that one long gap cannot set the range."""
+STARTING_LOG_SHAPE = -0.2
+"""Delays usually have a longer tail than the exponential law's."""
+LARGEST_LOG_HAZARD = 7
+"""Survival is zero in floating point beyond this, and a larger value would overflow."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +51,8 @@ class Weibull(DelayLaw):
 
     def survival(self, days: Floats, months_ago: Ints) -> Floats:
         log_scale, log_shape = self.logs_at(months_ago)
-        return np.exp(-np.exp(np.minimum(np.exp(log_shape) * (np.log(days) - log_scale), 7)))
+        log_hazard = np.exp(log_shape) * (np.log(days) - log_scale)
+        return np.exp(-np.exp(np.minimum(log_hazard, LARGEST_LOG_HAZARD)))
 
     def shortens(self, months: int) -> bool:
         """Whether the mean delay is no longer now than so many months ago."""
@@ -53,11 +62,12 @@ class Weibull(DelayLaw):
 
 
 def choose_weibull(reports: Reports, drift: str = "none", significance: float = 0.05) -> Choice[DelayLaw]:
-    steady = choose_delay(reports, [Weibull(np.array([np.log(typical_days(reports)), -0.2]))])
+    steady = choose_delay(reports, [Weibull(np.array([np.log(typical_days(reports)), STARTING_LOG_SHAPE]))])
     months = len(reports.monthly_counts)
     if drift == "none" or months < DRIFT_MONTHS:
         return steady
-    choice = choose_delay(reports, [Weibull(np.pad(steady.law.point, (0, extra))) for extra in range(3)], "bic")
+    starts = [Weibull(np.pad(steady.law.point, (0, n_drifts))) for n_drifts in (0, 1, 2)]
+    choice = choose_delay(reports, starts, criterion="bic")
     longer = [fit.law for fit in choice.fits if isinstance(fit.law, Weibull) and not fit.law.shortens(months)]
     # Truncation hides recent long delays, so a law of the wrong shape can mend its fit by growing them without limit.
     refused = {
@@ -69,26 +79,28 @@ def choose_weibull(reports: Reports, drift: str = "none", significance: float = 
 
 
 @dataclass(frozen=True)
-class Gaps:
+class AccidentGaps:
     """The law of the days, or months, from one accident to the next."""
 
     clustering: float
+    """The variance of the number of accidents over its mean."""
     choices: dict[str, Choice[Any]]
-    estimates: list[tuple[str, str, dict[str, float]]]
+    estimates: list[Estimates]
     checks: list[Check]
 
     @classmethod
-    def of(cls, reporting: Reporting) -> "Gaps":
+    def of(cls, reporting: Reporting) -> "AccidentGaps":
         """From the latest years whose accidents are nearly all reported. Without them, accidents are Poisson."""
         reports = reporting.reports
         ago = np.sort(reports.limit[reporting.mature])
-        gaps = np.diff(ago[ago < ago[:1].sum() + GAP_MONTHS * MONTH_DAYS / reports.tick_days])
+        latest = ago[0] if len(ago) else 0
+        gaps = np.diff(ago[ago < latest + GAP_MONTHS * MONTH_DAYS / reports.tick_days])
         if len(gaps) < FEWEST_CLAIMS or not gaps.any():
-            return cls(1.0, {}, [], [])
+            return cls(clustering=1.0, choices={}, estimates=[], checks=[])
         # A zero-modified law is a free chance of zero, and the law cut off below 1.
         zero = float((gaps == 0).mean())
         choice = choose_counting(Sample.of(gaps[gaps > 0], lower=1), ["poisson", "negative-binomial"], most_masses=0)
-        values = np.arange(10 * gaps.max() + 20)
+        values = np.arange(10 * gaps.max() + 20)  # far enough to hold all of the law
         chances = choice.law.pmf(values) * (values > 0)
         chances = (1 - zero) * chances / chances.sum() + zero * (values == 0)
         mean = (chances * values).sum()
@@ -98,8 +110,8 @@ class Gaps:
         subject, name, below = "gap between accidents", f"zero-modified {choice.law.name}", chances.cumsum()
         doubt = "The range of the IBNR count may be wrong."
         return cls(
-            float(np.clip(clustering, 0, MOST_CLUSTERING)),
-            {subject: choice},
-            [(subject, name, {"mass_at_zero": zero, f"mean_{reports.unit}s": float(mean)})],
-            [check_law(subject, name, doubt, (below - chances)[gaps], below[gaps])],
+            clustering=float(np.clip(clustering, 0, MOST_CLUSTERING)),
+            choices={subject: choice},
+            estimates=[Estimates(subject, name, {"mass_at_zero": zero, f"mean_{reports.unit}s": float(mean)})],
+            checks=[check_law(subject, name, doubt, (below - chances)[gaps], below[gaps])],
         )

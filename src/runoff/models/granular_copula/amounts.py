@@ -13,18 +13,21 @@ from scipy import stats
 from runoff.arrays import Floats, Ints
 from runoff.config.published_models import GranularCopulaSettings
 from runoff.models.arrivals.checks import Check
-from runoff.models.arrivals.costs import Trend
-from runoff.models.arrivals.kernels import Sizes
+from runoff.models.arrivals.kernels import PastPayments
+from runoff.models.arrivals.size_trend import SizeTrend
 from runoff.models.arrivals.unreported import unit_mean_error
-from runoff.models.granular_copula.payments import Payments
+from runoff.models.granular_copula.payments import PaymentRecord
 from runoff.stats.goodness import Verdict
+from runoff.stats.numerics import TINY
 
 AGE_BANDS = np.array([0, 1, 2, 3, 6, 9, 12, 18, 24, 36, 48, 60, 84, 120])
+"""The first month of each band of age. Bands widen as payments thin out."""
 FEWEST_PAYMENTS = 100
+"""Bands are merged until each has this many to draw from."""
 
 
 @dataclass(frozen=True)
-class Amounts:
+class PaymentAmounts:
     starts: Ints
     """The first lag of each band of age. The last band has no end."""
     values: Floats
@@ -33,29 +36,39 @@ class Amounts:
     means: Floats
     errors: Floats
     """The relative standard errors of the means."""
-    trend: Trend
+    trend: SizeTrend
     years_restated: float
     checks: list[Check]
 
     @classmethod
-    def of(cls, payments: Payments, settings: GranularCopulaSettings) -> "Amounts":
+    def of(cls, payments: PaymentRecord, settings: GranularCopulaSettings) -> "PaymentAmounts":
         known = -payments.ages[payments.claim]
         month = known + payments.lag
-        trend = Trend.of(known, month, payments.amount, settings.size_trend)
+        trend = SizeTrend.of(known, month, payments.amount, settings.size_trend)
         values = payments.amount / trend.factors(month)
         starts = _pooled_bands(payments.lag) if settings.amounts_by_age else AGE_BANDS[:1]
         band = band_of(starts, payments.lag)
         counts = np.bincount(band)
         means = np.bincount(band, values) / counts
-        errors = np.sqrt(np.bincount(band, (values - means[band]) ** 2)) / counts / np.maximum(np.abs(means), 1e-300)
+        errors = np.sqrt(np.bincount(band, (values - means[band]) ** 2)) / counts / np.maximum(np.abs(means), TINY)
         checks = [] if len(starts) > 1 else _check_one_law(payments.lag, values)
-        ordered = values[np.lexsort((values, band))]
-        return cls(starts, ordered, counts, means, np.minimum(errors, 1), trend, float(-month.mean() / 12), checks)
+        return cls(
+            starts=starts,
+            values=values[np.lexsort((values, band))],
+            counts=counts,
+            means=means,
+            errors=np.minimum(errors, 1),
+            trend=trend,
+            years_restated=float(-month.mean() / 12),
+            checks=checks,
+        )
 
-    def sizes(self, n_lags: int, n_months: int) -> Sizes:
-        first = np.append(0, self.counts.cumsum())
-        return Sizes(
-            self.values, first, band_of(self.starts, np.arange(n_lags)), self.trend.factors(1 + np.arange(n_months))
+    def to_resample(self, n_lags: int, n_months: int) -> PastPayments:
+        return PastPayments(
+            amounts=self.values,
+            band_starts=np.append(0, self.counts.cumsum()),
+            band_of_lag=band_of(self.starts, np.arange(n_lags)),
+            prices=self.trend.factors(1 + np.arange(n_months)),
         )
 
     def scales(self, rng: np.random.Generator, size: int, years_ahead: float) -> Floats:
@@ -81,7 +94,8 @@ def _pooled_bands(lags: Ints) -> Ints:
         if held >= FEWEST_PAYMENTS:
             starts.append(start)
             held = 0
-    return np.array([0, *starts[-2::-1]])
+    # The youngest full band also takes whatever is left below it.
+    return np.array([0, *reversed(starts[:-1])])
 
 
 def _check_one_law(lags: Ints, values: Floats) -> list[Check]:

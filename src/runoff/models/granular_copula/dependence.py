@@ -14,15 +14,26 @@ import polars as pl
 from scipy import stats
 
 from runoff.arrays import Floats, Ints
+from runoff.models.arrivals.delays import DelayRanks
+from runoff.models.arrivals.kernels import PaymentTimes
 from runoff.models.arrivals.reports import FEWEST_CLAIMS
 from runoff.models.arrivals.unreported import BAND_EDGES
-from runoff.models.granular_copula.payments import Process
+from runoff.models.granular_copula.payments import PaymentProcess
 from runoff.stats.copulas import FAMILIES, Copula, Independence
+from runoff.stats.numerics import midpoints
 
 COPULAS = tuple(name for name in FAMILIES if name.startswith(("clayton", "gumbel")) or name in ("frank", "normal"))
 WINDOWS = 3
+"""Early, middle and late: enough to show a change with age, with claims enough in each."""
 RANK_STEPS = 50
-PLACES = (np.arange(3) + 0.5) / 3
+"""Delays' ranks are rounded outwards to this many steps, so that like claims are fitted as one."""
+WITHIN_INTERVAL, WITHIN_BAND = midpoints(3), midpoints(16)
+"""The points over which a claim's interval of delay, and a band of delay, are averaged."""
+LEAST_CHANCE = 1e-9
+"""Below this, a difference of two values of the copula is rounding."""
+NEGLIGIBLE = 1e-10
+"""Numbers of payments that are less likely than this are not drawn."""
+THETA_TOLERANCE = 2e-3
 WATCHED_SHARE = 0.3
 """The last window is fitted up to the age that this share of claims has reached."""
 
@@ -32,19 +43,19 @@ class Window:
     """The distinct observations among claims that have been watched for the whole window."""
 
     delay_ranks: Floats
-    """By place within the delay's interval, and observation."""
+    """By point within the delay's interval, and observation."""
     count_ranks: Floats
     """The distribution function below and at the count, by observation."""
     weights: Ints
 
     def log_likelihood(self, copula: Copula) -> float:
-        """Of the counts given the delays, which the truncation of the delays leaves as it is."""
+        """Of the counts given the delays (the slides' formula 1), which truncating the delays leaves as it is."""
         below, at = copula.conditional(self.count_ranks[:, None], self.delay_ranks).mean(axis=1)
-        return float((self.weights * np.log(np.maximum(at - below, 1e-9))).sum())
+        return float((self.weights * np.log(np.maximum(at - below, LEAST_CHANCE))).sum())
 
 
 @dataclass(frozen=True)
-class Joined:
+class WindowCopulas:
     name: str
     varies: bool
     copulas: Sequence[Copula]
@@ -54,47 +65,51 @@ class Joined:
 
 
 @dataclass(frozen=True)
-class Dependence:
+class DelayAndNumber:
     starts: Ints
     """The first lag of each window, and the lag at which payments stop."""
-    candidates: Sequence[Joined]
+    candidates: Sequence[WindowCopulas]
     """The best first."""
 
     @classmethod
-    def of(cls, process: Process, delay_ranks: Floats) -> "Dependence":
-        """`delay_ranks` holds the two ends of each claim's delay."""
+    def of(cls, process: PaymentProcess, delay_ranks: DelayRanks) -> "DelayAndNumber":
         cuts = np.searchsorted(process.before, process.before[-1] * np.arange(WINDOWS) / WINDOWS)
         starts = np.unique([*cuts, process.n_lags])
-        windows = [_window(process, delay_ranks, int(a), int(b)) for a, b in pairwise(starts)]
+        windows = [_window(process, delay_ranks, int(start), int(stop)) for start, stop in pairwise(starts)]
         seen = [window for window in windows if window.weights.sum() >= FEWEST_CLAIMS]
 
-        def joined(name: str, varies: bool, copulas: Sequence[Copula], parameters: int) -> Joined:
+        def joined(name: str, copulas: Sequence[Copula], varies: bool, parameters: int) -> WindowCopulas:
             value = sum(window.log_likelihood(copula) for window, copula in zip(windows, copulas, strict=True))
-            return Joined(name, varies, copulas, value, parameters * float(np.log(delay_ranks.shape[1])) - 2 * value)
+            bic = parameters * float(np.log(len(delay_ranks.lower))) - 2 * value
+            return WindowCopulas(name, varies, copulas, log_likelihood=value, bic=bic)
 
         def fitted(name: str, on: Sequence[Window]) -> Copula:
-            return FAMILIES[name].best(lambda each: sum(window.log_likelihood(each) for window in on), tolerance=2e-3)
+            return FAMILIES[name].best(
+                lambda each: sum(window.log_likelihood(each) for window in on), tolerance=THETA_TOLERANCE
+            )
 
-        found = [joined("independence", False, [Independence()] * len(windows), 0)]
+        found = [joined("independence", [Independence()] * len(windows), varies=False, parameters=0)]
         for name in COPULAS if seen else ():
-            found.append(joined(name, False, [fitted(name, seen)] * len(windows), 1))
+            found.append(joined(name, [fitted(name, seen)] * len(windows), varies=False, parameters=1))
             if len(seen) == len(windows) > 1:
-                found.append(joined(name, True, [fitted(name, [window]) for window in windows], len(windows)))
+                each_its_own = [fitted(name, [window]) for window in windows]
+                found.append(joined(name, each_its_own, varies=True, parameters=len(windows)))
         return cls(starts, sorted(found, key=lambda each: round(each.bic, 3)))
 
     @property
-    def chosen(self) -> Joined:
+    def chosen(self) -> WindowCopulas:
         return self.candidates[0]
 
-    def numbers(self, process: Process) -> Floats:
-        """The distribution function of the number of payments, by window, band of delay and number."""
+    def payment_times(self, process: PaymentProcess) -> PaymentTimes:
+        """The law of an unreported claim's payments, given its delay."""
         means = np.diff(process.before[self.starts])
-        counts = np.arange(stats.poisson.isf(1e-10, means.max()) + 1)
-        delays = BAND_EDGES[:-1, None] + np.diff(BAND_EDGES)[:, None] * (np.arange(16) + 0.5) / 16
-        by_window = zip(self.chosen.copulas, means, strict=True)
-        return np.array(
-            [each.conditional(stats.poisson.cdf(counts, mean), delays[..., None]).mean(1) for each, mean in by_window]
-        )
+        counts = np.arange(stats.poisson.isf(NEGLIGIBLE, means.max()) + 1)
+        delays = BAND_EDGES[:-1, None] + np.diff(BAND_EDGES)[:, None] * WITHIN_BAND
+        at_most = [
+            copula.conditional(stats.poisson.cdf(counts, mean), delays[..., None]).mean(axis=1)
+            for copula, mean in zip(self.chosen.copulas, means, strict=True)
+        ]
+        return PaymentTimes(at_most=np.array(at_most), running_payments=process.before[1:], window_starts=self.starts)
 
     def table(self) -> pl.DataFrame:
         rows = [
@@ -112,17 +127,17 @@ class Dependence:
         return f"A {self.chosen.name} copula joins the reporting delay to the number of payments, with tau {taus}."
 
 
-def _window(process: Process, delay_ranks: Floats, start: int, stop: int) -> Window:
+def _window(process: PaymentProcess, delay_ranks: DelayRanks, start: int, stop: int) -> Window:
     seen = process.payments
     stop = min(stop, max(int(np.quantile(seen.ages, 1 - WATCHED_SHARE)), start) + 1)
     inside = (seen.lag >= start) & (seen.lag < stop)
     counts = np.bincount(seen.claim[inside], minlength=len(seen.ages))
-    low = np.minimum(np.floor(delay_ranks[0] * RANK_STEPS), RANK_STEPS - 1)
-    high = np.maximum(np.ceil(delay_ranks[1] * RANK_STEPS), low + 1)
+    low = np.minimum(np.floor(delay_ranks.lower * RANK_STEPS), RANK_STEPS - 1)
+    high = np.maximum(np.ceil(delay_ranks.upper * RANK_STEPS), low + 1)
     shape = (RANK_STEPS + 1, RANK_STEPS + 1, int(counts.max()) + 1)
     keys = np.ravel_multi_index((low.astype(np.int64), high.astype(np.int64), counts), shape)
     distinct, weights = np.unique(keys[seen.ages >= stop - 1], return_counts=True)
     low, high, counts = np.unravel_index(distinct, shape)
     mean = process.before[stop] - process.before[start]
-    ranks = (low + (high - low) * PLACES[:, None]) / RANK_STEPS
-    return Window(ranks, stats.poisson.cdf([counts - 1, counts], mean), weights)
+    ranks = (low + (high - low) * WITHIN_INTERVAL[:, None]) / RANK_STEPS
+    return Window(delay_ranks=ranks, count_ranks=stats.poisson.cdf([counts - 1, counts], mean), weights=weights)

@@ -16,14 +16,25 @@ from runoff.models.arrivals.checks import Check, check_law
 from runoff.models.arrivals.delays import error_axes
 from runoff.models.arrivals.reports import FEWEST_CLAIMS, NODE_WEIGHTS, NODES, interval_start, require_monthly
 from runoff.stats.likelihood import Choice, Fitted, NoFit, choose, maximise, standard_errors
+from runoff.stats.numerics import TINY
 
 SHORTEST_HORIZON_MONTHS = 36
+"""Polynomial decay need never end, so it is followed for twice as long as the data does, and at least this long."""
 LONGEST_RUN_GAP_MONTHS = 6
+"""Loss runs further apart merge too many payments for their number to mean anything."""
 NEGLIGIBLE = 1e-5
+"""Payments stop sooner where less than this share of them is left."""
+STEPS_IN_ERROR = 100
+"""The delta method moves each parameter by one such part of its standard error."""
+NO_PAYMENTS = 1e-9
+"""Keeps the logarithm of the expected number finite."""
+MUCH_UNSEEN = 0.05
+"""Above this share of a claim's payments past the oldest age seen, the decay gets a warning."""
+STARTING_POWER = 2
 
 
 @dataclass(frozen=True)
-class Payments:
+class PaymentRecord:
     """Every payment and refund so far. Lags and ages are calendar months since the report."""
 
     claim: Ints
@@ -35,7 +46,7 @@ class Payments:
     """By claim, at the valuation date."""
 
     @classmethod
-    def of(cls, book: Book) -> "Payments":
+    def of(cls, book: Book) -> "PaymentRecord":
         rows = book.movements.group_by("claim", "date", maintain_order=True).agg(pl.col("paid").sum())
         rows = rows.filter(pl.col("paid") != 0)
         if len(rows) < FEWEST_CLAIMS:
@@ -51,7 +62,8 @@ class Payments:
             latest=month_of(pl.col("date")),
         )
         earliest, lag = ((column.to_numpy() - known[claim]).clip(0) for column in months)
-        return cls(claim, earliest, lag, rows["paid"].cast(pl.Float64).to_numpy(), book.grid.as_of_month - known)
+        amount, ages = rows["paid"].cast(pl.Float64).to_numpy(), book.grid.as_of_month - known
+        return cls(claim=claim, earliest_lag=earliest, lag=lag, amount=amount, ages=ages)
 
     @property
     def counts(self) -> Ints:
@@ -79,13 +91,14 @@ class Intensity:
         """A claim's expected payments before each lag from 0 to `n_lags`, wherever in its month it was reported."""
         rate, scale, *power = np.exp(self.point)
         scaled = (np.arange(n_lags)[:, None] + NODES) / scale
+        # The integral of the decay from 0, in units of the scale. `exprel` keeps it exact near a power of 1.
         area = np.log1p(scaled) * special.exprel((1 - power[0]) * np.log1p(scaled)) if power else -np.expm1(-scaled)
         return np.concatenate([[0], rate * scale * (area * NODE_WEIGHTS).sum(axis=1)])
 
 
 @dataclass(frozen=True)
-class Process:
-    payments: Payments
+class PaymentProcess:
+    payments: PaymentRecord
     choice: Choice[Intensity]
     before: Floats
     """`Intensity.before`, up to the lag at which payments are taken to stop."""
@@ -93,24 +106,22 @@ class Process:
     """The relative standard error of the expected number of future payments."""
 
     @classmethod
-    def of(cls, payments: Payments, decay: str) -> "Process":
+    def of(cls, payments: PaymentRecord, decay: str) -> "PaymentProcess":
         names = ["exponential", "polynomial"] if decay == "best" else [decay]
         try:
             choice = choose({f"{name} decay": partial(_fit, payments, name) for name in names})
         except NoFit as reason:
             raise Unsuitable(f"no rate of decay fits the payments: {reason}") from None
-        # Polynomial decay need never end, so it is followed for twice as long as the data does.
         before = choice.law.before(max(2 * (int(payments.ages.max()) + 1), SHORTEST_HORIZON_MONTHS))
         before = before[: (before < (1 - NEGLIGIBLE) * before[-1]).sum() + 1]
-        process = cls(payments, choice, before, 0.0)
+        process = cls(payments, choice, before, error=0.0)
 
-        def future(point: Floats) -> float:
-            return float(replace(process, before=Intensity(point).before(process.n_lags)).remaining.sum()) + 1e-9
+        def future_payments(point: Floats) -> float:
+            return float(replace(process, before=Intensity(point).before(process.n_lags)).remaining.sum()) + NO_PAYMENTS
 
-        moves = [
-            np.log(future(choice.law.point + axis / 100) / future(choice.law.point)) for axis in choice.law.error_axes
-        ]
-        return replace(process, error=min(100 * float(np.linalg.norm(moves)), 1))
+        point, expected = choice.law.point, future_payments(choice.law.point)
+        moves = [np.log(future_payments(point + axis / STEPS_IN_ERROR) / expected) for axis in choice.law.error_axes]
+        return replace(process, error=min(STEPS_IN_ERROR * float(np.linalg.norm(moves)), 1))
 
     @property
     def n_lags(self) -> int:
@@ -131,7 +142,7 @@ class Process:
         text = (
             f"The fitted decay puts {beyond:.0%} of a claim's payments past the oldest age seen, where it is a guess."
         )
-        return [text] if beyond > 0.05 else []
+        return [text] if beyond > MUCH_UNSEEN else []
 
     def checks(self) -> list[Check]:
         seen = self.payments
@@ -146,7 +157,7 @@ class Process:
         ]
 
 
-def _fit(payments: Payments, decay: str) -> Fitted[Intensity]:
+def _fit(payments: PaymentRecord, decay: str) -> Fitted[Intensity]:
     """Each claim counts for the time that it has been watched, whether or not it has closed."""
     n_lags = int(payments.ages.max()) + 1
     spans, counts = np.unique(payments.earliest_lag * n_lags + payments.lag, return_counts=True)
@@ -154,14 +165,15 @@ def _fit(payments: Payments, decay: str) -> Fitted[Intensity]:
 
     def log_likelihood(point: Floats) -> float:
         before = Intensity(point).before(n_lags)
-        expected = np.maximum(before[last + 1] - before[first], 1e-300)
+        expected = np.maximum(before[last + 1] - before[first], TINY)
         return float((counts * np.log(expected)).sum() - (watched * before[1:]).sum())
 
     scale = payments.lag.mean() + 0.5
-    start = np.log([len(payments.lag) / len(payments.ages) / scale, scale, 2][: 2 if decay == "exponential" else 3])
+    rate = len(payments.lag) / len(payments.ages) / scale
+    start = np.log([rate, scale] if decay == "exponential" else [rate, scale, STARTING_POWER])
     best = maximise(lambda points: np.array([log_likelihood(point) for point in points.T]), start)
     if not np.isfinite(best.information).all():
         raise NoFit("its likelihood has no maximum")
     law = Intensity(best.point, error_axes(best.information))
     errors = dict(zip(law.estimates, standard_errors(best.information, best.point, np.exp).tolist(), strict=True))
-    return Fitted(law, best.log_likelihood, float(len(payments.lag)), errors)
+    return Fitted(law, best.log_likelihood, n=float(len(payments.lag)), standard_errors=errors)

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike
 
 from runoff.arrays import Bools, Floats, Ints
 from runoff.grid import month_of
 from runoff.ledger.book import Book
-from runoff.models.arrivals.kernels import OpenClaims
+from runoff.models.arrivals.kernels import ClaimGroups
 from runoff.models.arrivals.unreported import into_periods, shares_of
-from runoff.models.granular_copula.amounts import AGE_BANDS, Amounts, band_of
-from runoff.models.granular_copula.payments import Process
+from runoff.models.granular_copula.amounts import AGE_BANDS, PaymentAmounts, band_of
+from runoff.models.granular_copula.payments import PaymentProcess
+from runoff.stats.numerics import TINY, ratio
 
 STATUSES = ("rbnp", "rbns", "closed")
 
@@ -25,22 +25,22 @@ STATUSES = ("rbnp", "rbns", "closed")
 class Reported:
     expected: Floats
     """Payments by status and origin."""
-    chances: Floats
+    period_chances: Floats
     """Of a payment's period, by status and origin."""
-    splits: Floats
+    band_chances: Floats
     """By status, origin, period and band of age: the chance of that band for a payment in no earlier one."""
     prices: Floats
     """By status, origin and period."""
     years_ahead: float
     """Until the mean payment."""
-    claims: OpenClaims
+    groups: ClaimGroups
     cell: Ints
-    """By claim: its place in `expected`, flattened."""
+    """By claim: its index in `expected`, flattened."""
     share: Floats
     """By claim: its part of that cell's expected amount."""
 
     @classmethod
-    def of(cls, book: Book, process: Process, amounts: Amounts, n_periods: int) -> "Reported":
+    def of(cls, book: Book, process: PaymentProcess, amounts: PaymentAmounts, n_periods: int) -> "Reported":
         grid, ages = book.grid, process.payments.ages
         placed = book.claims.select(
             status=pl.col("status").cast(pl.Enum(STATUSES)).to_physical().cast(pl.Int64),
@@ -58,47 +58,55 @@ class Reported:
         monthly, band = shares_of(np.diff(process.through(lags), axis=1)), band_of(amounts.starts, lags[:, 1:])
         months = 1 + np.arange(monthly.shape[1])
         priced = monthly * amounts.trend.factors(months)
-        in_band = (monthly * (band == each) for each in range(len(amounts.starts)))
-        due = np.stack([by_age @ into_periods(each, grid, n_periods) for each in in_band], axis=-1)
-        by_period, from_band = due.sum(axis=-1), due[..., ::-1].cumsum(axis=-1)[..., ::-1]
         value = remaining * (priced * amounts.means[band]).sum(axis=1)[ages]
 
-        order = np.lexsort((ages, cell))
-        _, first, sizes = np.unique(cell[order] * n_ages + ages[order], True, return_counts=True)
-        leader = order[first]
-        by_group = (sizes * remaining[leader])[:, None] * into_periods(monthly, grid, n_periods)[ages[leader]]
-        starts, stops = (np.searchsorted(cell[leader], np.arange(n_cells), side) for side in ("left", "right"))
-        parts = [by_group[start:stop] for start, stop in zip(starts, stops, strict=True)]
-        running = np.ascontiguousarray(np.concatenate([part.cumsum(axis=0) for part in parts]).T)
+        # Expected payments by status, origin, period and band of age.
+        in_band = (monthly * (band == each) for each in range(len(amounts.starts)))
+        due = np.stack([by_age @ into_periods(each, grid, n_periods) for each in in_band], axis=-1)
+        by_period, in_band_or_later = due.sum(axis=-1), due[..., ::-1].cumsum(axis=-1)[..., ::-1]
         return cls(
-            by_period.sum(axis=-1),
-            shares_of(by_period),
-            _ratio(due, from_band),
-            _ratio(by_age @ into_periods(priced, grid, n_periods), by_period),
-            float(_ratio(remaining @ (monthly @ months)[ages], 12 * remaining.sum())),
-            OpenClaims(
-                starts.reshape(shape), stops.reshape(shape) - 1, running, np.append(first, len(cell)), paid[order]
-            ),
-            cell,
-            _ratio(value, np.bincount(cell, value)[cell]),
+            expected=by_period.sum(axis=-1),
+            period_chances=shares_of(by_period),
+            band_chances=ratio(due, in_band_or_later),
+            prices=ratio(by_age @ into_periods(priced, grid, n_periods), by_period),
+            years_ahead=float(ratio(remaining @ (monthly @ months)[ages], 12 * remaining.sum())),
+            groups=_groups(cell, shape, ages, remaining, into_periods(monthly, grid, n_periods), paid),
+            cell=cell,
+            share=ratio(value, np.bincount(cell, value)[cell]),
         )
 
 
-def _ratio(part: ArrayLike, whole: ArrayLike) -> Floats:
-    return np.asarray(np.divide(part, whole, out=np.zeros(np.shape(part)), where=np.not_equal(whole, 0)))
+def _groups(
+    cell: Ints, shape: tuple[int, int], ages: Ints, remaining: Floats, period_chances: Floats, paid: Floats
+) -> ClaimGroups:
+    """A group is the claims of one status, origin and age. `period_chances` is by age and period."""
+    order = np.lexsort((ages, cell))
+    keys = cell[order] * len(period_chances) + ages[order]
+    _, first_claim, sizes = np.unique(keys, return_index=True, return_counts=True)
+    sample_claim = order[first_claim]
+    payments = (sizes * remaining[sample_claim])[:, None] * period_chances[ages[sample_claim]]
+    starts, stops = (np.searchsorted(cell[sample_claim], np.arange(np.prod(shape)), side) for side in ("left", "right"))
+    running = np.concatenate([payments[start:stop].cumsum(axis=0) for start, stop in zip(starts, stops, strict=True)])
+    return ClaimGroups(
+        first_group=starts.reshape(shape),
+        last_group=stops.reshape(shape) - 1,
+        running_payments=np.ascontiguousarray(running.T),
+        first_claim=np.append(first_claim, len(cell)),
+        paid_to_date=paid[order],
+    )
 
 
-def _shared_out(book: Book, process: Process, is_closed: Bools) -> Floats:
+def _shared_out(book: Book, process: PaymentProcess, is_closed: Bools) -> Floats:
     """By claim: its expected future payments. None expects more than any one claim has ever had."""
     band = band_of(AGE_BANDS, process.payments.ages)
     remaining, closed_share = process.remaining, _closed_shares(book, process)[band]
-    side = 2 * band + is_closed
+    band_and_status = 2 * band + is_closed
     due = np.bincount(band, remaining)[band] * np.where(is_closed, closed_share, 1 - closed_share)
-    scaled = due * remaining / np.maximum(np.bincount(side, remaining)[side], 1e-300)
+    scaled = due * remaining / np.maximum(np.bincount(band_and_status, remaining)[band_and_status], TINY)
     return np.asarray(np.minimum(scaled, np.maximum(remaining, process.payments.counts.max())))
 
 
-def _closed_shares(book: Book, process: Process) -> Floats:
+def _closed_shares(book: Book, process: PaymentProcess) -> Floats:
     """By band: of the payments made after its middle age, the share on claims that were closed at that age."""
     seen = process.payments
     moves = book.movements.select("claim", month_of(pl.col("date")) - book.grid.as_of_month, "is_open")

@@ -74,6 +74,15 @@ def require(history: History, *measures: str) -> None:
             raise Unsuitable(LACKING[measure])
 
 
+def paid_and_incurred(history: History) -> tuple[History, History]:
+    """For a method that steps both on together."""
+    require(history, "incurred")
+    paid, incurred = history.of("paid"), history.of("incurred")
+    if (apart := paid.known_age != incurred.known_age).any():
+        raise Unsuitable(f"paid and incurred end at different ages for {history.name_origins(apart)}")
+    return paid, incurred
+
+
 def gaps(history: History, data: LineData) -> list[str]:
     """Warnings on what the triangle cannot tell any method."""
     grid, warnings = history.grid, []

@@ -21,6 +21,10 @@ from runoff.models.triangle_methods.projection import Projection
 
 SAME_COUNT = 1e-9
 """Numbers of claims that differ by less are the same, but for rounding."""
+FEW_CLAIMS = 10
+"""An average case reserve of fewer open claims is mostly chance."""
+MUCH_RESTATED = 0.25
+"""It gets a warning where such averages set more than this share of the restated case reserves."""
 
 
 def fit_paid(data: LineData, config: Config) -> Fit:
@@ -68,7 +72,17 @@ def adequacy_adjusted(incurred: History) -> Projection:
     restated = np.where(np.isnan(average_case), incurred.cumulative, paid + restated_average * open_claims)
     source = "the trend in payments per closed claim" if given is None else "as given"
     note = f"Past case reserves are restated from the latest averages at {trend:.1%} a year, {source}."
-    return _from_restated(incurred, restated, note, average_case_reserve=average_case)
+    projection = _from_restated(incurred, restated, note, average_case_reserve=average_case)
+
+    is_thin = open_claims[newest, np.arange(grid.n_ages)] < FEW_CLAIMS
+    moved = np.nansum(np.abs(restated - paid) * (years_earlier > 0), axis=0)
+    if moved[is_thin].sum() <= MUCH_RESTATED * moved.sum():
+        return projection
+    thin = (
+        f"The latest average case reserve rests on under {FEW_CLAIMS} open claims at "
+        f"{incurred.name_ages(is_thin & (moved > 0))}, so the restatement is unreliable."
+    )
+    return replace(projection, warnings=(*projection.warnings, thin))
 
 
 def _newest_origins(is_known: Bools) -> Ints:

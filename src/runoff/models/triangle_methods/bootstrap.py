@@ -10,14 +10,23 @@ from runoff.config import Config
 from runoff.errors import Unsuitable
 from runoff.models.interface import Fit, LineData
 from runoff.models.triangle_methods.apply import fit_method
-from runoff.models.triangle_methods.factors import Pattern, factor_table, fit_pattern, future_increments
+from runoff.models.triangle_methods.factors import (
+    CANCELLED,
+    Pattern,
+    factor_table,
+    fit_pattern,
+    future_increments,
+    require_positive,
+)
 from runoff.models.triangle_methods.history import History, ratio
 from runoff.models.triangle_methods.projection import Projection, with_tail
 
 SMALLEST_BASE = 0.1
 """A resampled factor's denominator is kept above this share of the fitted one. Near zero it has no finite mean."""
-TRIAL_SCENARIOS = 1000
-TRIAL_CELLS = 500_000
+TRIAL_SCENARIOS, FEWEST_TRIAL_SCENARIOS, TRIAL_CELLS = 1000, 20, 500_000
+"""The fit counts awkward draws in a trial, which is cut to this many cells for a large triangle."""
+OFTEN = 20
+"""The range is called unreliable with a floored factor in more than one of this many scenarios."""
 
 
 def fit(data: LineData, config: Config) -> Fit:
@@ -29,7 +38,7 @@ def bootstrap(history: History) -> Projection:
         raise Unsuitable("the over-dispersed Poisson model gives volume-weighted factors, and the average is simple")
     pattern = fit_pattern(history)
     resampler = _resampler(history, pattern)
-    size = min(TRIAL_SCENARIOS, max(TRIAL_CELLS // history.cumulative.size, 20))
+    size = min(TRIAL_SCENARIOS, max(TRIAL_CELLS // history.cumulative.size, FEWEST_TRIAL_SCENARIOS))
     cells, floored = resampler.run(np.random.default_rng(0), size)
     counts = {
         "scale": resampler.scale,
@@ -49,7 +58,7 @@ def bootstrap(history: History) -> Projection:
         resampler.sample,
         tables={"factors": factor_table(history, pattern), "resampling": pl.DataFrame([counts])},
         notes=(note,),
-        warnings=(*pattern.warnings, unstable) if floored > size / 20 else pattern.warnings,
+        warnings=(*pattern.warnings, unstable) if floored > size / OFTEN else pattern.warnings,
         report_mean=False,
     )
     return with_tail(projection, history, pattern.tail)
@@ -64,7 +73,9 @@ class Resampler:
     bases: Floats
     """By step: the fitted denominator of its factor."""
     residuals: Floats
+    """Pearson's, (actual - fitted) / sqrt(fitted), centred and scaled to have the variance `scale`."""
     scale: float
+    """The dispersion: an increment's variance over its mean."""
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return self.run(rng, size)[0]
@@ -116,9 +127,9 @@ def _rows(chosen: Bools) -> slice | Bools:
 
 
 def _resampler(history: History, pattern: Pattern) -> Resampler:
-    if (vanishing := pattern.factors <= 0).any():
-        raise Unsuitable(f"the factor from {history.name_ages(vanishing)} is not positive")
+    require_positive(history, pattern)
     observed = ~np.isnan(history.cumulative)
+    # The model's past is each origin's latest amount, taken back by the factors.
     growth = np.cumprod(np.append(1.0, pattern.factors))
     curve = np.outer(history.latest / growth[history.known_age], growth)
     # Where a step grows from nothing, its factor of 1 stands for one that is infinite: nothing was due before it.
@@ -127,10 +138,10 @@ def _resampler(history: History, pattern: Pattern) -> Resampler:
         first_due = np.flatnonzero(from_nothing)[-1] + 1
         curve[history.known_age >= first_due, :first_due] = 0.0
     fitted, actual = _since_last_seen(curve, observed), _since_last_seen(history.cumulative, observed)
-    fitted[np.abs(fitted) <= 1e-12 * np.abs(curve)] = 0.0
+    fitted[np.abs(fitted) <= CANCELLED * np.abs(curve)] = 0.0
 
     informative = fitted != 0
-    excluded = observed[:, 1:] & observed[:, :-1] & ~pattern.used
+    excluded = history.pairs & ~pattern.used
     informative[:, 1:] &= ~excluded
     n_parameters = informative.any(axis=1).sum() + informative.any(axis=0).sum() - 1
     freedom = int(informative.sum() - max(n_parameters, 0))
@@ -142,7 +153,8 @@ def _resampler(history: History, pattern: Pattern) -> Resampler:
     # A cell that is alone in its row or column is fitted exactly, and its residual of zero is no evidence.
     pool = residuals[informative & (informative.sum(axis=1, keepdims=True) > 1) & (informative.sum(axis=0) > 1)]
     pool = (pool - pool.mean()) * np.sqrt(scale) / pool.std() if len(pool) and pool.std() > 0 else np.zeros(1)
-    return Resampler(history, pattern, fitted, (curve[:, :-1] * pattern.used).sum(axis=0), pool, scale)
+    bases = (curve[:, :-1] * pattern.used).sum(axis=0)
+    return Resampler(history, pattern, fitted=fitted, bases=bases, residuals=pool, scale=scale)
 
 
 def _since_last_seen(cumulative: Floats, observed: Bools) -> Floats:

@@ -8,9 +8,8 @@ import numpy as np
 import polars as pl
 
 from runoff.config import Config
-from runoff.errors import Unsuitable
 from runoff.models.interface import Fit, LineData
-from runoff.models.triangle_methods.apply import fit_method, require
+from runoff.models.triangle_methods.apply import fit_method, paid_and_incurred
 from runoff.models.triangle_methods.factors import average_terms, fit_pattern
 from runoff.models.triangle_methods.history import ROUNDING, History, ratio
 from runoff.models.triangle_methods.payment_timing import payment_timing
@@ -21,11 +20,9 @@ def fit(data: LineData, config: Config) -> Fit:
     return fit_method(case_outstanding, data, config, measure="paid")
 
 
-def case_outstanding(paid: History) -> Projection:
-    require(paid, "incurred")
-    grid, incurred = paid.grid, paid.of("incurred").overruling(factors=())
-    if (apart := paid.known_age != incurred.known_age).any():
-        raise Unsuitable(f"paid and incurred end at different ages for {paid.name_origins(apart)}")
+def case_outstanding(history: History) -> Projection:
+    paid, incurred = paid_and_incurred(history)
+    grid, incurred = paid.grid, incurred.overruling(factors=())
     pattern = fit_pattern(incurred)
     case = incurred.cumulative - paid.cumulative
     case[np.abs(case) <= ROUNDING * np.abs(paid.cumulative)] = 0.0

@@ -5,8 +5,15 @@ import numpy as np
 from runoff.arrays import Bools, Floats
 from runoff.errors import Unsuitable
 
-MOST_ROUNDS = 20_000
+TOLERANCE, MOST_ROUNDS = 1e-12, 20_000
+"""A fit that has not settled by then has a level on its way to zero or infinity."""
+LEAST_LEVEL = 1e-100
+"""Stands in for a level of zero, whose negative powers would be infinite."""
 POWERS = (1.01, 1.99)
+"""At 1 and 2 the Tweedie density changes its form."""
+LEAST_SCALE = 1e-12
+TERMS_EACH_SIDE = 25
+"""Of the likeliest number of claims, in the density's series. That is over twelve standard deviations."""
 
 
 def balance(
@@ -19,14 +26,16 @@ def balance(
     """
     mask = seen.astype(float)
 
-    def solve(axes: str, other: Floats) -> Floats:
+    def solve(given: str, wanted: str, other: Floats) -> Floats:
+        """The axes are row i, column j and table s."""
         weights = other ** (1 - power)
-        top = np.einsum(f"ijs,{axes[0]}s->{axes[1]}s", values, weights)
-        return np.asarray(np.maximum(top / np.einsum(f"ij,{axes[0]}s->{axes[1]}s", mask, weights * other), 1e-100))
+        top = np.einsum(f"ijs,{given}s->{wanted}s", values, weights)
+        bottom = np.einsum(f"ij,{given}s->{wanted}s", mask, weights * other)
+        return np.asarray(np.maximum(top / bottom, LEAST_LEVEL))
 
     for _ in range(rounds):
-        rows = solve("ji", columns)
-        previous, columns = columns, solve("ij", rows)
+        rows = solve(given="j", wanted="i", other=columns)
+        previous, columns = columns, solve(given="i", wanted="j", other=rows)
         if np.abs(columns / previous - 1).max() < tolerance:
             return rows, columns, True
     return rows, columns, False
@@ -35,8 +44,8 @@ def balance(
 def fit_table(values: Floats, seen: Bools, power: float) -> tuple[Floats, Floats]:
     """Rows and columns. Each must have a positive sum."""
     start = (values.sum(axis=0) / seen.sum(axis=0))[:, None]
-    rows, columns, converged = balance(values[:, :, None], seen, power, start, 1e-12, MOST_ROUNDS)
-    if not converged or min(rows.min(), columns.min()) <= 1e-100:
+    rows, columns, converged = balance(values[:, :, None], seen, power, start, TOLERANCE, MOST_ROUNDS)
+    if not converged or min(rows.min(), columns.min()) <= LEAST_LEVEL:
         raise Unsuitable("its likelihood has no maximum here, as when old origins paid nothing at their first ages")
     return rows[:, 0], columns[:, 0]
 
@@ -55,7 +64,8 @@ def likeliest_power(values: Floats, seen: Bools) -> float:
 
     def cost(power: float) -> float:
         means = np.outer(*fit_table(values, seen, power))
-        centre = np.log(max(pearson_scale(values, seen, means, power), 1e-12))
+        # The likeliest scale is within a few e-folds of Pearson's.
+        centre = np.log(max(pearson_scale(values, seen, means, power), LEAST_SCALE))
         best = minimize_scalar(
             lambda log_scale: -tweedie_log_density(values[seen], means[seen], np.exp(log_scale), power).sum(),
             bounds=(centre - 3, centre + 2),
@@ -77,7 +87,7 @@ def tweedie_log_density(values: Floats, means: Floats, scale: float, power: floa
     likeliest = np.maximum(np.round(amounts ** (2 - power) / (scale * (2 - power))), 1.0)[:, None]
     # The terms form a smooth bell, so where it is wide every few of them give its sum.
     stride = np.maximum(np.floor(np.sqrt(likeliest * (power - 1)) / 2), 1.0)
-    counts = np.maximum(likeliest - 25 * stride, 1.0) + stride * np.arange(51)
+    counts = np.maximum(likeliest - TERMS_EACH_SIDE * stride, 1.0) + stride * np.arange(2 * TERMS_EACH_SIDE + 1)
     per_count = np.log(rate[positive]) + shape * np.log(amounts / size[positive])
     terms = counts * per_count[:, None] - gammaln(counts + 1) - gammaln(counts * shape) + np.log(stride)
     result[positive] += logsumexp(terms, axis=1) - amounts / size[positive] - np.log(amounts)

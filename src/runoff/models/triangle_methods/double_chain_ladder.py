@@ -12,6 +12,9 @@ from runoff.models.triangle_methods.factors import fit_pattern
 from runoff.models.triangle_methods.history import History, ratio
 from runoff.models.triangle_methods.projection import Projection
 
+LARGEST_SHARE = 1e6
+"""An unconstrained delay with a larger share has swung out of control."""
+
 
 def fit(data: LineData, config: Config) -> Fit:
     return fit_method(double_chain_ladder, data, config)
@@ -35,16 +38,17 @@ def double_chain_ladder(history: History) -> Projection:
     known = fitted if settings.rbns_counts == "fitted" else _observed(counts, fitted)
     width = 2 * n_ages - 1 if settings.settlement_tail else n_ages
     ahead = np.arange(width) > history.known_age[:, None]
-    parts = [
-        np.array([np.convolve(row, delay)[:width] for row in reports]) * mean_claims[:, None] * ahead
-        for reports in (fitted * counts.future, known * ~counts.future)
-    ]
+
+    def payments(reports: Floats) -> Floats:
+        return np.asarray(np.array([np.convolve(row, delay)[:width] for row in reports]) * mean_claims[:, None] * ahead)
+
+    ibnr, rbns = payments(fitted * counts.future), payments(known * ~counts.future)
     delays = {"delay_months": history.grid.period_months * np.arange(n_ages), "share": delay}
     origins = {"origin": history.grid.origins, "claims": claims, "mean_claim": mean_claims}
     has_tail = history.choices.tail not in (None, 1)
     no_tail = ["Its own tail is set by settlement_tail, so the tail factor is unused."] if has_tail else []
     return Projection(
-        np.stack(parts),
+        np.stack([ibnr, rbns]),
         tables={"settlement_delay": pl.DataFrame(delays), "origins": pl.DataFrame(origins)},
         notes=("Its RBNS covers every reported claim, paid or not.",),
         warnings=(*paid_pattern.warnings, *no_tail),
@@ -56,8 +60,8 @@ def _observed(counts: History, fitted: Floats) -> Floats:
     """Reports by age. Those in a gap of the triangle are shared over it as the fit has them."""
     unknown = np.isnan(counts.incremental) & ~counts.future
     known = np.nan_to_num(counts.incremental)
-    unplaced = ratio(counts.latest - known.sum(axis=1), (fitted * unknown).sum(axis=1))
-    return np.asarray(known + fitted * unknown * unplaced[:, None])
+    in_gaps = ratio(counts.latest - known.sum(axis=1), (fitted * unknown).sum(axis=1))
+    return np.asarray(known + fitted * unknown * in_gaps[:, None])
 
 
 def _settlement_delay(reporting: Floats, payment: Floats, non_negative: bool) -> Floats:
@@ -69,6 +73,6 @@ def _settlement_delay(reporting: Floats, payment: Floats, non_negative: bool) ->
     if non_negative:
         return np.asarray(nnls(system, payment, maxiter=100 * len(payment))[0])
     delay = np.asarray(solve_triangular(system, payment, lower=True))
-    if not np.abs(delay).max() < 1e6:
+    if not np.abs(delay).max() < LARGEST_SHARE:
         raise Unsuitable("too few claims are reported at the first age for an unconstrained settlement delay")
     return delay

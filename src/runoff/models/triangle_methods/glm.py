@@ -1,4 +1,7 @@
-"""Poisson, gamma and Tweedie GLMs on increments, with a log link and a level for each origin and each age."""
+"""Poisson, gamma and Tweedie GLMs on increments, with a log link and a level for each origin and each age.
+
+England and Verrall (2002), British Actuarial Journal 8(3).
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -15,10 +18,11 @@ from runoff.models.triangle_methods.apply import fit_method
 from runoff.models.triangle_methods.cross_classified import balance, fit_table, likeliest_power, pearson_scale
 from runoff.models.triangle_methods.factors import fit_pattern
 from runoff.models.triangle_methods.history import History
-from runoff.models.triangle_methods.projection import Projection, gamma_around, with_tail
+from runoff.models.triangle_methods.projection import Projection, as_one_scenario, gamma_around, with_tail
 
 REFIT_TOLERANCE = 1e-3
 REFIT_ROUNDS = 30
+"""A scenario's refit need only be close beside its own noise, and starts from the fit to the data."""
 
 
 def fit_poisson(data: LineData, config: Config) -> Fit:
@@ -52,7 +56,16 @@ def glm(history: History, power: float | None) -> Projection:
     power = power or likeliest_power(values, seen)
     rows, columns = fit_table(values, seen, power)
     scale = pearson_scale(values, seen, np.outer(rows, columns), power)
-    model = Model(origins, ages, seen, history.future[origins][:, ages], rows, columns, power, scale)
+    model = FittedGlm(
+        origins=origins,
+        ages=ages,
+        seen=seen,
+        future=history.future[origins][:, ages],
+        rows=rows,
+        columns=columns,
+        power=power,
+        scale=scale,
+    )
     process, parameter = model.covariances()
     levels = {
         "kind": ["origin"] * len(origins) + ["age_months"] * len(ages),
@@ -61,10 +74,10 @@ def glm(history: History, power: float | None) -> Projection:
     }
     summary = {"power": power, "power_is": how, "scale": scale, "cells": int(seen.sum())}
     projection = Projection(
-        model.on_grid(model.expected[:, :, None])[None, :, :, 0],
-        model.sample,
-        {"std": process + parameter, "process_std": process, "parameter_std": parameter},
-        {"summary": pl.DataFrame([summary]), "parameters": pl.DataFrame(levels)},
+        mean=as_one_scenario(model.on_grid, model.expected),
+        sample=model.sample,
+        covariances={"std": process + parameter, "process_std": process, "parameter_std": parameter},
+        tables={"summary": pl.DataFrame([summary]), "parameters": pl.DataFrame(levels)},
         notes=(f"The variance power is estimated at {power:.2f}.",) if how == "estimated" else (),
         warnings=tuple(warnings),
     )
@@ -72,7 +85,7 @@ def glm(history: History, power: float | None) -> Projection:
 
 
 @dataclass(frozen=True)
-class Model:
+class FittedGlm:
     """All but the first two fields cover only the origins and ages that those two pick."""
 
     origins: Bools
@@ -80,7 +93,9 @@ class Model:
     seen: Bools
     future: Bools
     rows: Floats
+    """By origin. A cell's mean is its row's level times its column's."""
     columns: Floats
+    """By age."""
     power: float
     scale: float
 
@@ -97,6 +112,7 @@ class Model:
         """Process and parameter error between the origins' reserves, the second by the delta method."""
         expected = self.expected
         weights = np.outer(self.rows, self.columns) ** (2 - self.power) * self.seen
+        # The parameters are the logs of the rows, then of the columns. `slopes` is by origin's reserve and parameter.
         information = np.block([[np.diag(weights.sum(axis=1)), weights], [weights.T, np.diag(weights.sum(axis=0))]])
         slopes = np.hstack([np.diag(expected.sum(axis=1)), expected])
         # The first origin's level is the reference. A threaded solver adds in an order that depends on the machine.
@@ -109,7 +125,8 @@ class Model:
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         """A parametric bootstrap: draws a new past from the fit, refits, and draws the future from the refit."""
         cells = np.zeros((*self.seen.shape, size))
-        cells[self.seen] = self._around(rng, np.repeat(np.outer(self.rows, self.columns)[self.seen, None], size, 1))
+        fitted = np.outer(self.rows, self.columns)[self.seen]
+        cells[self.seen] = self._around(rng, np.repeat(fitted[:, None], size, axis=1))
         start = np.repeat(self.columns[:, None], size, axis=1)
         rows, columns, _ = balance(cells, self.seen, self.power, start, REFIT_TOLERANCE, REFIT_ROUNDS)
         origin, age = np.nonzero(self.future)

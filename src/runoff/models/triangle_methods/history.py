@@ -10,6 +10,9 @@ import numpy as np
 from runoff.arrays import Bools, Floats, Ints
 from runoff.config.triangle_methods import DevelopmentChoices, TriangleSettings
 from runoff.grid import Grid
+from runoff.stats.numerics import ratio
+
+__all__ = ["ROUNDING", "History", "because", "listed", "ratio"]
 
 MOST_NAMED = 8
 """A message lists this many origins, ages or cells, and counts the rest."""
@@ -106,10 +109,3 @@ def listed(names: Sequence[str]) -> str:
 def because(reason: str | None) -> str:
     """The end of a note on one of the user's choices."""
     return f" Reason: {reason}" if reason else ""
-
-
-def ratio(top: Floats | float, bottom: Floats | float, otherwise: float = 0.0) -> Floats:
-    """`top / bottom`, and `otherwise` where `bottom` is zero."""
-    result = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
-    np.divide(top, bottom, out=result, where=np.not_equal(bottom, 0))
-    return result

@@ -1,4 +1,8 @@
-"""Mack's errors for chain ladder (1993, and 1999 for the tail), and Merz and Wüthrich's over one year (2008)."""
+"""The errors of chain ladder.
+
+Mack (1993), ASTIN Bulletin 23(2), and Mack (1999), 29(2), for the tail. Over one year: Merz and Wüthrich (2008), CAS
+E-Forum.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -36,6 +40,8 @@ def mack(history: History) -> Projection:
         warnings.append(
             f"A factor's error exceeds the factor at {history.name_ages(unsure)}, so the quantiles mean little."
         )
+    if history.choices.exclude_high_low:
+        warnings.append("Sigma leaves out the highest and lowest link ratios too, so the error is too low.")
     factors = projection.tables["factors"].with_columns(
         sigma=np.sqrt(recursion.sigma_squared), std_error=np.sqrt(recursion.factor_variance)
     )
@@ -61,7 +67,9 @@ class Recursion:
     pattern: Pattern
     power: int
     sigma_squared: Floats
+    """By step."""
     factor_variance: Floats
+    """By step: the square of the factor's standard error."""
 
     @property
     def amounts(self) -> Floats:
@@ -75,17 +83,20 @@ class Recursion:
         return np.append(self.pattern.to_ultimate[1:], 1.0)
 
     def process_covariance(self) -> Floats:
+        """Between the origins: the term in 1 / C of Mack's (1993) Theorem 3. Origins are independent."""
         return np.diag((self.sigma_squared * np.abs(self.amounts) ** self.power * self.leverage**2).sum(axis=1))
 
     def parameter_covariance(self) -> Floats:
+        """The other term of Theorem 3 and, off the diagonal, its corollary: origins share the factors' errors."""
         loadings = self.amounts * self.leverage * np.sqrt(self.factor_variance)
-        return np.asarray(np.einsum("is,ks->ik", loadings, loadings))
+        return np.asarray(np.einsum("is,ks->ik", loadings, loadings))  # origins i and k, step s
 
     def one_year_covariance(self) -> Floats:
         """Of the change in the ultimates over the next twelve months, to first order, at any grain.
 
         An origin that takes a step within the year feels its whole surprise. One that takes it later feels only the
-        revision of the factor, which is the weighted mean of those surprises.
+        revision of the factor, which is the weighted mean of those surprises. On a yearly triangle this is Merz and
+        Wüthrich's (2008) equations 3.17 and 3.18.
         """
         grid, amounts, leverage = self.history.grid, self.amounts, self.leverage
         covariance = np.zeros((grid.n_origins, grid.n_origins))
@@ -95,12 +106,13 @@ class Recursion:
             now = (amount != 0) & (step < grid.latest_age + 12 // grid.period_months)
             weights = np.abs(amount[now]) ** (2 - self.power)
             revision = ratio(weights, old_weight[step] + weights.sum()) * revised[step]
+            # By origin, and origin that takes the step now: what a unit of surprise in that one's link ratio moves.
             loadings = np.outer(amount * ~now, revision)
             loadings[now] = np.diag(amount[now])
             surprises = self.factor_variance[step] + np.diag(self.sigma_squared[step] / weights)
-            covariance += leverage[step] ** 2 * np.einsum(
-                "ia,ka->ik", np.einsum("ib,ba->ia", loadings, surprises), loadings
-            )
+            # Origins i and k; a and b are those that take the step. einsum adds in one order on every machine.
+            with_surprises = np.einsum("ib,ba->ia", loadings, surprises)
+            covariance += leverage[step] ** 2 * np.einsum("ia,ka->ik", with_surprises, loadings)
         return covariance
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
@@ -154,11 +166,11 @@ def _recursion(history: History, pattern: Pattern) -> Recursion:
     factor_variance = sigma_squared * ratio(weights.sum(axis=0), total**2)
     choices = history.choices
     return Recursion(
-        history,
-        pattern,
-        power,
-        np.append(sigma_squared, _at_tail(sigma_squared, pattern, choices.tail_sigma)),
-        np.append(factor_variance, _at_tail(factor_variance, pattern, choices.tail_std_error)),
+        history=history,
+        pattern=pattern,
+        power=power,
+        sigma_squared=np.append(sigma_squared, _at_tail(sigma_squared, pattern, choices.tail_sigma)),
+        factor_variance=np.append(factor_variance, _at_tail(factor_variance, pattern, choices.tail_std_error)),
     )
 
 
@@ -168,8 +180,9 @@ def _filled(estimates: Floats, rule: str) -> Floats:
     line = log_line(np.nan_to_num(estimates)) if rule == "log-linear" else None
     for step in np.flatnonzero(np.isnan(estimates)):
         if line:
-            filled[step] = np.exp(line[1] + line[0] * (step + 1))
+            filled[step] = np.exp(line.at(step + 1))
         elif step >= 2:
+            # Mack's own rule, for the last step.
             older, newer = filled[step - 2 : step]
             filled[step] = min(newer**2 / older, older, newer) if older > 0 else 0.0
         else:
@@ -184,7 +197,7 @@ def _at_tail(variances: Floats, pattern: Pattern, given_root: float | None) -> f
     if given_root is not None:
         return given_root**2
     decay, line = decay_line(pattern.factors), log_line(variances)
-    if decay is None or line is None or decay[0] >= 0 or pattern.tail.factor <= 1:
+    if decay is None or line is None or decay.slope >= 0 or pattern.tail.factor <= 1:
         return float(variances[-1]) if len(variances) else 0.0
-    step = (np.log(pattern.tail.factor - 1) - decay[1]) / decay[0]
-    return float(np.exp(min(line[1] + line[0] * step, np.log(variances.max()))))
+    step = (np.log(pattern.tail.factor - 1) - decay.intercept) / decay.slope
+    return float(np.exp(min(line.at(step), np.log(variances.max()))))

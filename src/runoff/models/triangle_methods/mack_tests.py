@@ -1,6 +1,7 @@
 """Mack's (1994) tests of chain ladder's assumptions: no calendar effects, and uncorrelated factors."""
 
 from math import comb, erfc, sqrt
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,9 @@ from runoff.models.triangle_methods.factors import Pattern
 from runoff.models.triangle_methods.history import History, ratio
 
 WARNING_LEVEL = 0.05
+"""Mack rejects the correlation test at 50%, which would warn on half of all sound triangles."""
+TIE_DIGITS = 12
+"""Link ratios that agree to this many digits are ties."""
 SCHEMA = {"test": pl.String} | dict.fromkeys(["statistic", "expected", "variance", "p_value"], pl.Float64)
 FINDINGS = {
     "calendar effects": "Link ratios move together along diagonals",
@@ -17,9 +21,16 @@ FINDINGS = {
 }
 
 
+class Statistic(NamedTuple):
+    value: float
+    expected: float
+    variance: float
+    """Zero where the triangle is too small for the test."""
+
+
 def assumption_tests(history: History, pattern: Pattern) -> tuple[pl.DataFrame, list[str]]:
     """Each test that the triangle is large enough for, and a warning for each that it fails."""
-    ratios = ratio(pattern.after, pattern.before, np.nan).round(12)
+    ratios = ratio(pattern.after, pattern.before, otherwise=np.nan).round(TIE_DIGITS)
     results = {"calendar effects": _calendar(history, ratios), "correlated factors": _correlation(ratios)}
     rows = [
         (name, statistic, expected, variance, erfc(abs(statistic - expected) / sqrt(2 * variance)))
@@ -34,8 +45,8 @@ def assumption_tests(history: History, pattern: Pattern) -> tuple[pl.DataFrame, 
     return pl.DataFrame(rows, schema=SCHEMA, orient="row"), warnings
 
 
-def _calendar(history: History, ratios: Floats) -> tuple[float, float, float]:
-    """On each diagonal, the rarer of the ratios above and below their age's median, summed."""
+def _calendar(history: History, ratios: Floats) -> Statistic:
+    """Appendix H. On each diagonal, the rarer of the ratios above and below their age's median, summed."""
     seen = ~np.isnan(ratios).all(axis=0)
     sides = np.sign(ratios[:, seen] - np.nanmedian(ratios[:, seen], axis=0))
     diagonals = history.periods_ago[:, 1:][:, seen]
@@ -48,16 +59,21 @@ def _calendar(history: History, ratios: Floats) -> tuple[float, float, float]:
         statistic += min(large, small)
         expected += mean
         variance += n * (n - 1) / 4 - middle * n * (n - 1) + mean - mean**2
-    return statistic, expected, variance
+    return Statistic(statistic, expected, variance)
 
 
-def _correlation(ratios: Floats) -> tuple[float, float, float]:
-    """Spearman's correlation of each age's ratios with the next age's, averaged with weights of 1 / variance."""
+def _correlation(ratios: Floats) -> Statistic:
+    """Appendix G. Spearman's correlation of each age's ratios with the next age's, weighted by 1 / variance."""
     total = weight = 0.0
     for first, second in zip(ratios.T[:-1], ratios.T[1:], strict=True):
         both = ~np.isnan(first + second)
         if both.sum() > 1 and np.ptp(first[both]) > 0 and np.ptp(second[both]) > 0:
-            ranks = [pl.Series(values[both]).rank().to_numpy() for values in (first, second)]
-            total += float(np.corrcoef(np.array(ranks))[0, 1] * (both.sum() - 1))
+            total += float(np.corrcoef(_ranks(first[both]), _ranks(second[both]))[0, 1] * (both.sum() - 1))
             weight += float(both.sum() - 1)
-    return (total / weight, 0.0, 1 / weight) if weight else (0.0, 0.0, 0.0)
+    return Statistic(total / weight, expected=0.0, variance=1 / weight) if weight else Statistic(0.0, 0.0, 0.0)
+
+
+def _ranks(values: Floats) -> Floats:
+    """From 1, with ties averaged. SciPy's would take longer to import than a whole fit takes."""
+    ordered = np.sort(values)
+    return (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, side="right") + 1) / 2

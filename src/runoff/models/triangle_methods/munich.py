@@ -1,4 +1,4 @@
-"""Munich chain ladder: Quarg and Mack (2004), Blätter der DGVFM 26, section 3.1.
+"""Munich chain ladder: Quarg and Mack (2004), Blätter der DGVFM 26.
 
 An origin with more incurred to its paid than is usual at its age tends to pay faster next, and its incurred to grow
 more slowly. Each triangle's factor is corrected by a regression on that, which draws the two ultimates together.
@@ -11,9 +11,8 @@ import polars as pl
 
 from runoff.arrays import Floats
 from runoff.config import Config
-from runoff.errors import Unsuitable
 from runoff.models.interface import Fit, LineData
-from runoff.models.triangle_methods.apply import fit_method, require
+from runoff.models.triangle_methods.apply import fit_method, paid_and_incurred
 from runoff.models.triangle_methods.factors import Pattern, developed, factor_table, fit_pattern, reason_notes
 from runoff.models.triangle_methods.history import ROUNDING, History, ratio
 from runoff.models.triangle_methods.mack import sigma_squared_of
@@ -50,10 +49,7 @@ def fit(data: LineData, config: Config) -> Fit:
 
 def munich_chain_ladder(history: History) -> Projection:
     """Both triangles are projected together. The reserve is read from that of `history`."""
-    require(history, "incurred")
-    paid_history, incurred_history = history.of("paid"), history.of("incurred")
-    if (apart := paid_history.known_age != incurred_history.known_age).any():
-        raise Unsuitable(f"paid and incurred end at different ages for {history.name_origins(apart)}")
+    paid_history, incurred_history = paid_and_incurred(history)
     sides = {"paid": _side(paid_history, incurred_history), "incurred": _side(incurred_history, paid_history)}
     squares = dict(zip(sides, _squares(sides["paid"], sides["incurred"]), strict=True))
     separate = {measure: developed(side.history, side.pattern.factors)[:, -1] for measure, side in sides.items()}

@@ -37,9 +37,10 @@ def project_with_part_origin(method: Method, whole: History, cut: History) -> Pr
     # The cut triangle holds `share` of the whole one's claims, which is the square of the correlation of their noise.
     overlap = float(np.sqrt(share))
     sample = earlier.sample and latest.sample and partial(_spliced, earlier.sample, latest.sample, overlap, width)
+    of_earlier, of_latest = to_width(earlier.mean, width, axis=2), to_width(latest.mean, width, axis=2)
     return replace(
         earlier,
-        mean=np.concatenate([to_width(earlier.mean, width, 2)[:, :-1], to_width(latest.mean, width, 2)[:, -1:]], 1),
+        mean=np.concatenate([of_earlier[:, :-1], of_latest[:, -1:]], axis=1),
         sample=sample,
         covariances=_covariances(earlier, latest, overlap),
         tables={**earlier.tables, **{f"{name}_part_origin": table for name, table in latest.tables.items()}},
@@ -76,6 +77,7 @@ def _pro_rata(cumulative: Floats, share: float) -> Floats:
 
 
 def _covariances(earlier: Projection, latest: Projection, overlap: float) -> dict[str, Floats]:
+    """The latest origin's row comes from the cut triangle, scaled up to the whole earlier origins' error."""
     joined = {}
     for name, matrix in earlier.covariances.items():
         other = latest.covariances[name]
@@ -91,7 +93,7 @@ def _covariances(earlier: Projection, latest: Projection, overlap: float) -> dic
 
 def _spliced(earlier: Sample, latest: Sample, overlap: float, width: int, rng: np.random.Generator, n: int) -> Floats:
     """Pairs the two runs' scenarios by the rank of their earlier origins, so that shared errors stay shared."""
-    cells, cut = to_width(earlier(rng, n), width, 1), to_width(latest(rng, n), width, 1)
+    cells, cut = to_width(earlier(rng, n), width, axis=1), to_width(latest(rng, n), width, axis=1)
     scores = np.empty(n)
     scores[np.argsort(cells[:-1].sum(axis=(0, 1)), kind="stable")] = np.sort(rng.standard_normal(n))
     blurred = overlap * scores + np.sqrt(1 - overlap**2) * rng.standard_normal(n)

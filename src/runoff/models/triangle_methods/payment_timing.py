@@ -13,7 +13,7 @@ from runoff.arrays import Floats
 from runoff.errors import Unsuitable
 from runoff.models.triangle_methods.factors import developed, fit_pattern
 from runoff.models.triangle_methods.history import History, ratio
-from runoff.models.triangle_methods.projection import Projection, mapped
+from runoff.models.triangle_methods.projection import Projection, as_one_scenario, mapped
 from runoff.models.triangle_methods.tails import tail_shares
 
 OLD_AGE = 0.75
@@ -77,7 +77,7 @@ def as_payments(projection: Projection, incurred: History) -> Projection:
     )
     return replace(
         projection,
-        mean=pay(changes[:, :, None])[None, :, :, 0],
+        mean=as_one_scenario(pay, changes),
         sample=projection.sample and partial(mapped, pay, projection.sample),
         notes=(*projection.notes, note),
     )

@@ -13,6 +13,9 @@ from runoff.models.interface import Exact, Fit, Scenarios
 from runoff.models.triangle_methods.history import History
 from runoff.models.triangle_methods.tails import Tail
 
+LEAST_RELATIVE_VARIANCE, LEAST_MEAN = 1e-24, 1e-150
+"""Below these a gamma law's shape would overflow or its square underflow, so the draw is the mean."""
+
 Sample = Callable[[np.random.Generator, int], Floats]
 """Draws so many futures, by origin, age and scenario. Scenarios come last, so that each cell's draws lie together."""
 
@@ -42,11 +45,16 @@ def with_tail(projection: Projection, history: History, tail: Tail) -> Projectio
     extend = partial(_extended, history.latest, (tail.factor - 1) * tail.shares)
     return replace(
         projection,
-        mean=extend(projection.mean[0, :, :, None])[None, :, :, 0],
+        mean=as_one_scenario(extend, projection.mean[0]),
         sample=projection.sample and partial(mapped, extend, projection.sample),
         covariances={name: matrix * tail.factor**2 for name, matrix in projection.covariances.items()},
         notes=(*projection.notes, *tail.notes),
     )
+
+
+def as_one_scenario(change: Callable[[Floats], Floats], mean: Floats) -> Floats:
+    """Puts a mean by origin and age through a linear change of scenarios, and gives it as a `Projection.mean`."""
+    return change(mean[:, :, None])[None, :, :, 0]
 
 
 def mapped(change: Callable[[Floats], Floats], sample: Sample, rng: np.random.Generator, size: int) -> Floats:
@@ -55,7 +63,10 @@ def mapped(change: Callable[[Floats], Floats], sample: Sample, rng: np.random.Ge
 
 def gamma_around(rng: np.random.Generator, mean: Floats, variance: Floats) -> Floats:
     """Gamma draws with these moments, mirrored where the mean is negative. A mean or variance of zero stays put."""
-    random = (variance > 1e-24 * mean * mean) & (np.abs(mean) > 1e-150)
+    random = (variance > LEAST_RELATIVE_VARIANCE * mean * mean) & (np.abs(mean) > LEAST_MEAN)
+    if random.all():
+        scale = variance / mean
+        return np.asarray(rng.standard_gamma(mean / scale) * scale)
     scale = np.divide(variance, mean, out=np.ones_like(mean), where=random)
     return np.where(random, rng.standard_gamma(np.where(random, mean / scale, 0.0)) * scale, mean)
 
@@ -67,13 +78,13 @@ def as_fit(projection: Projection, grid: Grid) -> Fit:
         for name, matrix in projection.covariances.items()
     }
     return Fit(
-        projection.components,
-        mean.shape[2],
-        projection.sample and partial(_draw, grid, projection.sample),
-        Exact(mean if projection.report_mean else None, errors=errors),
-        projection.tables,
-        projection.notes,
-        projection.warnings,
+        components=projection.components,
+        n_periods=mean.shape[2],
+        draw=projection.sample and partial(_draw, grid, projection.sample),
+        exact=Exact(paid=mean if projection.report_mean else None, errors=errors),
+        tables=projection.tables,
+        notes=projection.notes,
+        warnings=projection.warnings,
     )
 
 
@@ -99,7 +110,8 @@ def to_width(cells: Floats, width: int, axis: int) -> Floats:
 
 
 def _draw(grid: Grid, sample: Sample, rng: np.random.Generator, numbers: range) -> Scenarios:
-    return Scenarios(np.moveaxis(by_period(grid, sample(rng, len(numbers))), 2, 0)[:, None])
+    scenarios_first = np.moveaxis(by_period(grid, sample(rng, len(numbers))), source=2, destination=0)
+    return Scenarios(paid=scenarios_first[:, None])
 
 
 def _extended(latest: Floats, growth: Floats, cells: Floats) -> Floats:

@@ -13,9 +13,13 @@ from numpy.typing import ArrayLike
 from scipy import integrate, special
 
 from runoff.arrays import Floats
-from runoff.stats.copulas.interface import Copula, interior
+from runoff.stats.copulas.interface import Copula
+from runoff.stats.numerics import TINY, interior
 
-NEWTON_STEPS = 60
+NEWTON_STEPS, NEWTON_TOLERANCE = 60, 1e-10
+"""For Gumbel's conditional quantile, which alone has no closed form."""
+NEAR_INDEPENDENCE = 1e-3
+"""Below this theta, Frank's tau is its first-order term: the exact formula would subtract two nearly equal numbers."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +105,7 @@ class Gumbel(Archimedean):
         x: Floats = np.exp(a * log_s)
         if order == 0:
             return -x
+        # psi(s) = exp(-x), whose first three derivatives are psi / s^order times these polynomials in a x.
         polynomial = ([1.0], [1.0, 1 - a], [1.0, 3 * (1 - a), (1 - a) * (2 - a)])[order - 1]
         return np.asarray(np.log(a * x * np.polyval(polynomial, a * x)) - x - order * log_s)
 
@@ -115,7 +120,7 @@ class Gumbel(Archimedean):
             slope = 1 - order * self.theta - x + (order - 1) * x / (x + self.theta - 1)
             step = (self._log_inverse(self.theta * y, order) - target) / slope
             y = y - step
-            if np.abs(step).max(initial=0) < 1e-10:
+            if np.abs(step).max(initial=0) < NEWTON_TOLERANCE:
                 break
         rest = -np.expm1(np.minimum(log_given - self.theta * y, 0))
         return interior(np.exp(-np.exp(y) * rest ** (1 / self.theta)))
@@ -131,7 +136,7 @@ class Frank(Archimedean):
 
     @property
     def tau(self) -> float:
-        if abs(self.theta) < 1e-3:
+        if abs(self.theta) < NEAR_INDEPENDENCE:
             return self.theta / 9
         debye = integrate.quad(lambda t: 1 / special.exprel(t), 0, abs(self.theta))[0] / abs(self.theta)
         return float(np.sign(self.theta) * (1 - 4 * (1 - debye) / abs(self.theta)))
@@ -143,6 +148,7 @@ class Frank(Archimedean):
 
     def _log_generator(self, u: Floats) -> Floats:
         theta = self._theta
+        # `shortfall` is 1 - `ratio`. The logarithm is taken of whichever keeps its digits.
         ratio = np.expm1(-theta * u) / np.expm1(-theta)
         shortfall = np.exp(-theta * u) * (np.expm1(-theta * (1 - u)) / np.expm1(-theta))
         return np.asarray(np.log(-np.where(ratio < 0.5, np.log(ratio), np.log1p(-np.minimum(shortfall, 0.6)))))
@@ -155,7 +161,7 @@ class Frank(Archimedean):
         z = -np.expm1(-theta) * np.exp(-s)
         log_rest = np.where(z < 0.5, np.log1p(-np.minimum(z, 0.5)), np.log(np.exp(-theta - s) - np.expm1(-s)))
         if order == 0:
-            return np.asarray(np.log(np.maximum(-log_rest / theta, 1e-300)))
+            return np.asarray(np.log(np.maximum(-log_rest / theta, TINY)))
         return np.asarray(np.log(special.exprel(-theta)) - s - order * log_rest + (np.log1p(z) if order == 3 else 0))
 
     def conditional_quantile(self, p: ArrayLike, *given: ArrayLike) -> Floats:
@@ -197,7 +203,7 @@ class Nelsen425(Archimedean):
         return np.asarray((1 / self.theta - 1) * np.log(u) - np.log(self.theta))
 
     def _log_inverse(self, log_s: Floats, order: int) -> Floats:
-        log_rest = np.log(-np.expm1(np.minimum(log_s, -1e-300)))
+        log_rest = np.log(-np.expm1(np.minimum(log_s, -TINY)))
         value = np.log(self.theta - np.arange(order)).sum() + (self.theta - order) * log_rest
         return np.where(log_s < 0, value, -np.inf)
 
@@ -234,7 +240,7 @@ class Nelsen427(Archimedean):
     def _log_inverse(self, log_s: Floats, order: int) -> Floats:
         s = np.exp(log_s)
         above = np.exp(-s) - (1 - self.theta)
-        value = -s if order else np.log(np.maximum(above, 1e-300))
+        value = -s if order else np.log(np.maximum(above, TINY))
         return np.where(above > 0, value - np.log(self.theta), -np.inf)
 
     def conditional_quantile(self, p: ArrayLike, *given: ArrayLike) -> Floats:

@@ -11,7 +11,11 @@ WIDE = 0.01
 """A box with no side longer than this is taken as its centre."""
 POINTS_PER_BOX = 8
 LEAST_DENSITY = 1e-30
+"""Stands in for zero outside a copula's support, so that a search can still move."""
 IRRATIONALS = np.array([(np.sqrt(5) - 1) / 2, np.sqrt(2) - 1])
+"""Multiples of these spread most evenly round a circle."""
+POINTS_PER_BIN = {2: 100, 3: 1000}
+"""By dimension: over how many values of the earlier variables a cell's chance is averaged."""
 
 
 def lattice(size: int, dimension: int) -> Floats:
@@ -37,10 +41,10 @@ class Boxes:
         """`low` and `high` are by variable and observation."""
         sizes = np.where((high - low).max(axis=0) > WIDE, POINTS_PER_BOX, 1)
         box = np.repeat(np.arange(len(sizes)), sizes)
-        place = np.arange(len(box)) - (sizes.cumsum() - sizes)[box]
+        point = np.arange(len(box)) - (sizes.cumsum() - sizes)[box]
         # Each box has its own shift of the lattice, so that the errors of the small rule cancel over the boxes.
         shifts = np.random.default_rng(0).random(low.shape)
-        within = (lattice(POINTS_PER_BOX, len(low))[:, place] + shifts[:, box]) % 1
+        within = (lattice(POINTS_PER_BOX, len(low))[:, point] + shifts[:, box]) % 1
         return cls(low[:, box] + np.where(sizes[box] > 1, within, 0.5) * (high - low)[:, box], box, weights)
 
     def log_likelihood(self, copula: Copula) -> float:
@@ -62,7 +66,7 @@ class Boxes:
 
 def cell_chances(copula: Copula, bins: int, dimension: int) -> Floats:
     """The copula's mass in each cell of an even grid, singular part and all."""
-    given = lattice(bins * (100 if dimension == 2 else 1000), dimension - 1)
+    given = lattice(bins * POINTS_PER_BIN[dimension], dimension - 1)
     if dimension == 3:
         given[1] = copula.conditional_quantile(given[1], given[0])
     below = copula.conditional(np.arange(1, bins)[:, None] / bins, *given)

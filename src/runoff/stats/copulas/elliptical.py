@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from scipy import integrate, special
 
 from runoff.arrays import Floats
-from runoff.stats.copulas.interface import Copula, interior
+from runoff.stats.copulas.interface import Copula
 from runoff.stats.elliptical import EllipticalCopula, normal_to_student
+from runoff.stats.numerics import interior
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +25,12 @@ class Elliptical(Copula):
         Any values between -1 and 1 give a valid matrix.
         """
         if len(partial_correlations) == 1:
-            (a,) = partial_correlations
-            return cls(EllipticalCopula(np.array([[1, a], [a, 1]]), degrees))
-        a, b, given_first = partial_correlations
-        c = a * b + given_first * np.sqrt((1 - a**2) * (1 - b**2))
-        return cls(EllipticalCopula(np.array([[1, a, b], [a, 1, c], [b, c, 1]]), degrees))
+            (rho,) = partial_correlations
+            return cls(EllipticalCopula(np.array([[1, rho], [rho, 1]]), degrees))
+        rho_12, rho_13, given_first = partial_correlations
+        rho_23 = rho_12 * rho_13 + given_first * np.sqrt((1 - rho_12**2) * (1 - rho_13**2))
+        matrix = np.array([[1, rho_12, rho_13], [rho_12, 1, rho_23], [rho_13, rho_23, 1]])
+        return cls(EllipticalCopula(matrix, degrees))
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -43,7 +45,7 @@ class Elliptical(Copula):
         if self.law.degrees < np.inf:
             total = integrate.quad_vec(lambda share: self.conditional(v, share * u), 0, 1, epsabs=1e-9, norm="max")[0]
             return np.asarray(u * total)
-        # Owen's formula, which divides by each score.
+        # Owen's (1956) formula, which divides by each score.
         rho = self.law.correlation[0, 1]
         x, y = (np.where(score == 0, 1e-12, score) for score in special.ndtri([u, v]))
         wedges = sum(special.owens_t(h, (k / h - rho) / np.sqrt(1 - rho**2)) for h, k in [(x, y), (y, x)])

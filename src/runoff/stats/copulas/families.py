@@ -15,22 +15,25 @@ from runoff.stats.copulas.interface import Copula, Rotated
 from runoff.stats.elliptical import DEGREES_RANGE
 
 CORRELATIONS = (-0.999, 0.999)
+"""At 1 the density is infinite."""
+STARTING_DEGREES = 10
 IMPOSSIBLE = -1e4
 """Stands in for the log density of a point outside a copula's support, so that a search can still move."""
 
 
 @dataclass(frozen=True)
-class Family:
+class CopulaFamily:
     """Copulas that differ in one parameter."""
 
     kind: Callable[[float], Copula]
     bounds: tuple[float, float]
     bounds_in_three: tuple[float, float] | None
     """None for a family of pairs only."""
-    degrees: int = 0
+    rotation: int = 0
+    """In degrees."""
 
     def __call__(self, theta: float) -> Copula:
-        return Rotated(self.kind(theta), self.degrees) if self.degrees else self.kind(theta)
+        return Rotated(self.kind(theta), self.rotation) if self.rotation else self.kind(theta)
 
     def best(self, score: Callable[[Copula], float], dimension: int = 2, tolerance: float = 1e-6) -> Copula:
         """The member with the highest score."""
@@ -48,7 +51,7 @@ class Family:
 
 
 @dataclass(frozen=True)
-class EllipticalFamily(Family):
+class EllipticalFamily(CopulaFamily):
     """Has a correlation for each pair of variables and, if `student`, degrees of freedom."""
 
     student: bool = False
@@ -61,13 +64,14 @@ class EllipticalFamily(Family):
         def member(point: Floats) -> Copula:
             return Elliptical.of(*np.tanh(point[:pairs]), degrees=1 / point[-1] if self.student else np.inf)
 
-        start = np.array([0.0] * pairs + [0.1] * self.student)
-        bounds = [tuple(np.arctanh(self.bounds))] * pairs + [
-            (1 / DEGREES_RANGE[1], 1 / DEGREES_RANGE[0])
-        ] * self.student
-        origin = score(member(start))
+        # The search is over each correlation's inverse tanh and, for Student, one over the degrees of freedom.
+        fewest_degrees, most_degrees = DEGREES_RANGE
+        start, bounds = np.zeros(pairs), [tuple(np.arctanh(self.bounds))] * pairs
+        if self.student:
+            start, bounds = np.append(start, 1 / STARTING_DEGREES), [*bounds, (1 / most_degrees, 1 / fewest_degrees)]
+        at_start = score(member(start))
         found = optimize.minimize(
-            lambda point: origin - score(member(point)),
+            lambda point: at_start - score(member(point)),
             start,
             method="L-BFGS-B",
             bounds=bounds,
@@ -76,20 +80,20 @@ class EllipticalFamily(Family):
         return member(found.x)
 
 
-def _rotations(name: str, kind: Callable[[float], Copula], bounds: tuple[float, float]) -> dict[str, Family]:
-    turned = {f"{name}-{degrees}": Family(kind, bounds, bounds, degrees) for degrees in (90, 180, 270)}
-    return {name: Family(kind, bounds, bounds)} | turned
+def _rotations(name: str, kind: Callable[[float], Copula], bounds: tuple[float, float]) -> dict[str, CopulaFamily]:
+    turned = {f"{name}-{degrees}": CopulaFamily(kind, bounds, bounds, rotation=degrees) for degrees in (90, 180, 270)}
+    return {name: CopulaFamily(kind, bounds, bounds)} | turned
 
 
-FAMILIES: dict[str, Family] = {
+FAMILIES: dict[str, CopulaFamily] = {
     **_rotations("clayton", Clayton, (1e-6, 50.0)),
     **_rotations("gumbel", Gumbel, (1.0, 30.0)),
     **_rotations("frank", Frank, (0.0, 100.0)),
-    "frank": Family(Frank, (-100.0, 100.0), (0.0, 100.0)),
+    "frank": CopulaFamily(Frank, (-100.0, 100.0), (0.0, 100.0)),
     "normal": EllipticalFamily(Elliptical.of, CORRELATIONS, CORRELATIONS),
     "student": EllipticalFamily(partial(Elliptical.of, degrees=5.0), CORRELATIONS, CORRELATIONS, student=True),
-    "nelsen-4.25": Family(Nelsen425, (1.05, 1000.0), (2.05, 1000.0)),
-    "nelsen-4.2.7": Family(Nelsen427, (1e-3, 1.0), None),
+    "nelsen-4.25": CopulaFamily(Nelsen425, (1.05, 1000.0), (2.05, 1000.0)),
+    "nelsen-4.2.7": CopulaFamily(Nelsen427, (1e-3, 1.0), None),
 }
 
 

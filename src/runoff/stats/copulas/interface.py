@@ -7,13 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from runoff.arrays import Floats
-
-EDGE = 1e-15
-
-
-def interior(u: ArrayLike) -> Floats:
-    """Probabilities kept off 0 and 1, where densities are infinite."""
-    return np.asarray(np.clip(np.asarray(u, dtype=np.float64), EDGE, 1 - EDGE))
+from runoff.stats.numerics import interior
 
 
 class Copula(ABC):
