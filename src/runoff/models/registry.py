@@ -42,7 +42,7 @@ TRIANGLE_MODELS = {
     "berquist-sherman-paid": "triangle_methods.berquist_sherman:fit_paid",
     "berquist-sherman-incurred": "triangle_methods.berquist_sherman:fit_incurred",
 }
-MODELS = {"selected": "..booking.judgement:fit"} | CLAIM_MODELS | IBNR_MODELS | TRIANGLE_MODELS
+MODELS = {"selected": "selected:fit"} | CLAIM_MODELS | IBNR_MODELS | TRIANGLE_MODELS
 
 FURTHER_MEASURES = {
     "incurred-chain-ladder": {"incurred"},
@@ -81,7 +81,7 @@ def model_names(requested: Sequence[str]) -> list[str]:
 
 def fitter(name: str) -> Fitter:
     module, function = MODELS[name].split(":")
-    found: Fitter = getattr(import_module(module if module[0] == "." else f".{module}", "runoff.models"), function)
+    found: Fitter = getattr(import_module(f"runoff.models.{module}"), function)
     return found
 
 
