@@ -11,7 +11,10 @@ from runoff.errors import InputError
 
 
 def triangle(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A triangle of payments, wide or long.")],
+    file: Annotated[
+        str,
+        typer.Argument(metavar="FILE", help="A triangle of payments, wide or long. It may hold other measures too."),
+    ],
     out: Annotated[
         Path | None,
         typer.Option("--out", metavar="DIR", help="The folder for the results. Without it they are printed."),
@@ -32,6 +35,12 @@ def triangle(
     ] = None,
     counts: Annotated[
         str | None, typer.Option("--counts", metavar="FILE", help="The matching triangle of reported claims.")
+    ] = None,
+    closed_counts: Annotated[
+        str | None, typer.Option("--closed-counts", metavar="FILE", help="The matching triangle of closed claims.")
+    ] = None,
+    open_counts: Annotated[
+        str | None, typer.Option("--open-counts", metavar="FILE", help="The matching triangle of open claims.")
     ] = None,
     config: options.ConfigFile = None,
     models: options.Models = None,
@@ -54,7 +63,7 @@ def triangle(
     from runoff.runs.destination import check_destination
     from runoff.runs.folder import write_run
     from runoff.runs.triangle_runs import triangle_record
-    from runoff.triangle_api import read_input, reserve_triangles, with_default_models
+    from runoff.triangle_api import read_input, reserve_triangles
 
     settings = load_config(
         config,
@@ -68,10 +77,9 @@ def triangle(
         sigma=sigma,
         workers=workers,
     )
-    settings = with_default_models(settings, as_of)
     if out is not None:
         check_destination(out, overwrite)
-    triangles = read_input(file, cumulative, settings, incurred, counts)
+    triangles = read_input(file, cumulative, settings, incurred, counts, closed_counts, open_counts)
     for how in triangles.how:
         print(f"Read {printable(how)}", file=sys.stderr)
     if dask:

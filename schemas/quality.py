@@ -5,6 +5,8 @@ import threading
 from collections.abc import Mapping
 from typing import Any
 
+from runoff.startup import collector_paused
+
 # Great Expectations keeps its context in a global, and flows run tasks on threads.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -20,10 +22,13 @@ def failures(figures: Mapping[str, Mapping[str, float | None]], limits: Mapping[
     if not limits:
         return set()
     os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
-    import great_expectations as gx
-    import pandas as pd
-    from great_expectations.data_context.types import base
-    from great_expectations.expectations.core.expect_column_values_to_be_between import ExpectColumnValuesToBeBetween
+    with collector_paused():
+        import great_expectations as gx
+        import pandas as pd
+        from great_expectations.data_context.types import base
+        from great_expectations.expectations.core.expect_column_values_to_be_between import (
+            ExpectColumnValuesToBeBetween,
+        )
 
     lines = list(figures)
     table = pd.DataFrame({check: [figures[line].get(check) for line in lines] for check in limits}, dtype=float)

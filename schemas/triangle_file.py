@@ -8,7 +8,9 @@ from runoff.schemas.rules import holds
 CELLS = pa.DataFrameSchema(
     {
         "line": pa.Column(pl.String, pa.Check.ne("all")),
-        "measure": pa.Column(pl.String, pa.Check.isin(["paid", "incurred", "reported_count"])),
+        "measure": pa.Column(
+            pl.String, pa.Check.isin(["paid", "incurred", "reported_count", "closed_count", "open_count"])
+        ),
         "origin_start": pa.Column(pl.Date),
         "age_months": pa.Column(pl.Int64, pa.Check.ge(1)),
         "cumulative": pa.Column(pl.Float64, nullable=True),

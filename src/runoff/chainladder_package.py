@@ -8,8 +8,8 @@ import polars as pl
 from runoff.errors import InputError
 from runoff.grid import month_end
 from runoff.reading.problems import listed
-from runoff.results.results import Results
-from runoff.triangles.axes import read_origins
+from runoff.results.results import RunTables
+from runoff.triangles.origins import read_origins
 
 
 def is_chainladder(source: object) -> bool:
@@ -21,6 +21,25 @@ def from_chainladder(triangle: Any, column: str | None = None) -> pl.DataFrame:
 
     Each row of its index becomes a line. `chainladder` stores a zero as missing, so a missing increment becomes zero
     here, and a missing cumulative amount stays unobserved, as that package treats it.
+
+    Parameters
+    ----------
+    triangle : chainladder.Triangle
+        Of data, not of factors or projections.
+    column : str, optional
+        Which of its columns, where it has several.
+
+    Returns
+    -------
+    polars.DataFrame
+        ``line``, ``origin``, ``development`` and ``value``, as `triangle` reads them.
+
+    Examples
+    --------
+    >>> import chainladder
+    >>> import runoff
+    >>> runoff.from_chainladder(chainladder.load_sample("raa")).shape
+    (55, 4)
     """
     names = [str(name) for name in triangle.columns]
     if column not in names and (column is not None or len(names) > 1):
@@ -44,16 +63,34 @@ def from_chainladder(triangle: Any, column: str | None = None) -> pl.DataFrame:
     )
 
 
-def to_chainladder(results: Results) -> Any:
-    """A run's triangles as one cumulative `chainladder.Triangle`, with lines as its index and measures as columns."""
+def to_chainladder(results: RunTables) -> Any:
+    """A run's triangles as one cumulative `chainladder.Triangle`, with lines as its index and measures as columns.
+
+    Parameters
+    ----------
+    results : Results
+        Of `reserve`, `backtest`, `triangle` or `open_run`.
+
+    Returns
+    -------
+    chainladder.Triangle
+
+    Examples
+    --------
+    >>> import chainladder
+    >>> import runoff
+    >>> results = runoff.triangle(chainladder.load_sample("raa"), models="chain-ladder")
+    >>> runoff.to_chainladder(results).shape
+    (1, 1, 10, 10)
+    """
     try:
         import chainladder
     except ImportError:
         raise InputError("This needs the chainladder package: pip install chainladder") from None
 
     cells = results["triangles"].drop_nulls("cumulative")
-    origins = read_origins("The results", dict.fromkeys(cells["origin"], 0), results.config)
-    start = pl.col("origin").replace_strict(dict(origins.starts), return_dtype=pl.Int64)
+    _, starts = read_origins("The results", dict.fromkeys(cells["origin"], 0), results.config)
+    start = pl.col("origin").replace_strict(starts, return_dtype=pl.Int64)
     cells = cells.with_columns(start=start, end=start + pl.col("age_months") - 1)
     dated = cells.with_columns(
         origin=pl.date(pl.col("start") // 12, pl.col("start") % 12 + 1, 1),

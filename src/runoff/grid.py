@@ -10,6 +10,8 @@ import polars as pl
 from runoff.arrays import Bools, Ints
 
 GRAIN_MONTHS = {"year": 12, "quarter": 3, "month": 1}
+ORIGIN_ZERO = 2000
+"""Origins that are only numbered need dates all the same: number 1 is the period after this year's end."""
 
 
 def month_number(day: date) -> int:
@@ -104,3 +106,24 @@ class Grid:
         # A fiscal year is named for the year in which it ends.
         year, month_in_year = divmod(start + 12 - self.year_end, 12)
         return str(year) if self.origin_months == 12 else f"{year}Q{month_in_year // 3 + 1}"
+
+
+@dataclass(frozen=True)
+class OriginCalendar:
+    """How long origins are, where they begin and what they are called."""
+
+    months: int
+    year_end: int
+    numbered: bool = False
+
+    def label(self, month: int) -> str:
+        """Of the origin that holds this month."""
+        start = month - (month - self.year_end) % self.months
+        if self.numbered:
+            return str((start - self.start_of_number(1)) // self.months + 1)
+        # Half years have no name of their own, and go by their first month.
+        months = 1 if self.months == 6 else self.months
+        return Grid(month_end(start), start, 1, 1, months, months, self.year_end).origins[0]
+
+    def start_of_number(self, number: int) -> int:
+        return ORIGIN_ZERO * 12 + self.year_end + (number - 1) * self.months

@@ -1,24 +1,27 @@
-"""The stages for a ready-made triangle, called directly."""
+"""runoff from Python for a ready-made triangle, and the stages that its command shares."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from pathlib import Path
-from typing import Any
-
-from threadpoolctl import threadpool_limits
+from typing import Any, Literal
 
 from runoff import pipeline
 from runoff.chainladder_package import from_chainladder, is_chainladder
 from runoff.config import Config
-from runoff.config.load import load_config
+from runoff.config.load import Settings, load_config
 from runoff.errors import InputError
 from runoff.grid import GRAIN_MONTHS, month_end
 from runoff.ledger.exposure import exposure_recogniser, parse_exposure
 from runoff.models.interface import LineData
-from runoff.models.registry import TRIANGLE_MODELS, model_names
+from runoff.models.registry import model_names, with_default_models
+from runoff.models.unused_settings import unused_settings
+from runoff.notebook.results import Results
+from runoff.reading.sources.frames import is_frame
 from runoff.reading.table import read_table
-from runoff.results.results import Results
+from runoff.results.results import RunTables
 from runoff.results.tables import tabulate
+from runoff.runs.threads import one_blas_thread
+from runoff.runs.triangle_runs import triangle_record
 from runoff.scoring.diagonals import score
 from runoff.scoring.held_out import held_out
 from runoff.scoring.ranking import over_dates
@@ -34,69 +37,138 @@ def triangle(
     as_of: int | str | date | None = None,
     incurred: Any = None,
     counts: Any = None,
-    config: Config | str | Path | None = None,
+    closed_counts: Any = None,
+    open_counts: Any = None,
+    exposure: Any = None,
+    config: Settings | None = None,
+    models: str | Sequence[str] | None = None,
+    simulations: int | None = None,
+    seed: int | None = None,
+    sigma: Literal["mack", "log-linear"] | None = None,
+    horizon: int | None = None,
     **settings: Any,
 ) -> Results:
-    """Reserves a triangle of payments: a path, a Polars or pandas frame, or a `chainladder.Triangle`.
+    """Reserves a ready-made triangle of payments.
 
-    `cumulative` says whether its amounts are cumulative or incremental, and those of `incurred` and `counts` (of
-    reported claims) with it. Cells after `as_of`, a year or a date, are held out and scored. `settings` are keys of
-    the configuration, and win over `config`.
+    A keyword that is given wins over `config`. One that is left out takes its value from there, or else its default.
+
+    Parameters
+    ----------
+    source : path, Polars or pandas frame, or chainladder.Triangle
+        Wide or long. It may also hold incurred amounts, counts, premium and exposure.
+    cumulative : bool
+        Whether the cells of every triangle are amounts to date, or increments. A `chainladder.Triangle` says so itself.
+    as_of : int, str or datetime.date, optional
+        The year, quarter or month end of a diagonal. Later cells are held out and scored.
+    incurred, counts, closed_counts, open_counts : like `source`, optional
+        Matching triangles of incurred amounts, and of the numbers of claims reported, closed and open.
+    exposure : path or frame, optional
+        ``line``, ``origin``, and ``exposure`` or ``premium``.
+    config : path, dict or Config, optional
+        A TOML file of settings, or the same as a dictionary.
+    models : str or list of str, default "selected,chain-ladder,mack"
+        With `as_of`, the default is every triangle method that suits the data.
+    simulations : int, default 10,000
+        The number of scenarios.
+    seed : int, default 0
+        The same seed, triangle and settings give the same figures.
+    sigma : {"mack", "log-linear"}, default "mack"
+        How Mack's last variance is found.
+    horizon : int, optional
+        The years to score. By default all that the triangle allows.
+    **settings
+        Any other key of the configuration, with a dictionary for a table: ``triangle_file={"paid": "Net paid"}``.
+
+    Returns
+    -------
+    Results
+        The result tables as Polars frames. Nothing is written until `Results.save`.
+
+    Raises
+    ------
+    InputError
+        For a bad triangle or bad settings. The message says what to mend.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> import runoff
+    >>> paid = pl.DataFrame({"origin": [2022, 2023], "12": [100, 120], "24": [150, None]})
+    >>> results = runoff.triangle(paid, cumulative=True, models="chain-ladder")
+    >>> results.reserves.filter(line="all", origin="all")["mean"].item()
+    60.0
     """
-    config = with_default_models(load_config(config, **settings), as_of)
-    return reserve_triangles(read_input(source, cumulative, config, incurred, counts), as_of, config)
-
-
-def with_default_models(config: Config, as_of: object) -> Config:
-    """Holding cells out is for comparing methods, so it runs every one of them unless the user has named some."""
-    if as_of is None or "models" in config.model_fields_set:
-        return config
-    return config.model_copy(update={"models": ("selected", *TRIANGLE_MODELS)})
+    settings |= {"models": models, "simulations": simulations, "seed": seed, "sigma": sigma, "horizon": horizon}
+    frame = exposure if is_frame(exposure) else None
+    chosen = load_config(config, exposure=exposure if frame is None else None, **settings)
+    triangles = read_input(source, cumulative, chosen, incurred, counts, closed_counts, open_counts, frame)
+    tables = reserve_triangles(triangles, as_of, chosen)
+    return Results.of(tables, triangle_record(triangles, None if as_of is None else str(as_of)))
 
 
 def read_input(
-    source: Any, cumulative: bool | None, config: Config, incurred: Any = None, counts: Any = None
+    source: Any,
+    cumulative: bool | None,
+    config: Config,
+    incurred: Any = None,
+    counts: Any = None,
+    closed_counts: Any = None,
+    open_counts: Any = None,
+    exposure: Any = None,
 ) -> ReadyMade:
     model_names(config.models)
-    sources = {"paid": source, "incurred": incurred, "reported_count": counts}
-    sources = {measure: given for measure, given in sources.items() if given is not None or measure == "paid"}
+    further = {"incurred": incurred, "reported_count": counts, "closed_count": closed_counts, "open_count": open_counts}
+    sources = {"paid": source} | {measure: given for measure, given in further.items() if given is not None}
     stated = {given.is_cumulative for given in sources.values() if is_chainladder(given)} | {cumulative}
     if len(stated - {None}) != 1 or not stated <= {True, False, None}:
         raise InputError(
             "Say what the amounts are, with cumulative=True or cumulative=False, for all of the triangles."
         )
+    if is_chainladder(source):  # It says itself that it is cumulative, and that package has no objection to falls.
+        config = load_config(config, triangle_file={"allow_falling": True})
     sources = {name: from_chainladder(given) if is_chainladder(given) else given for name, given in sources.items()}
     triangles = read_triangles(sources, True in stated, config)
-    return _with_exposure(triangles, config) if config.exposure else triangles
+    exposure = config.exposure if exposure is None else exposure
+    return triangles if exposure is None else _with_exposure(triangles, exposure, config)
 
 
-def reserve_triangles(triangles: ReadyMade, as_of: int | str | date | None, config: Config) -> Results:
+def reserve_triangles(triangles: ReadyMade, as_of: int | str | date | None, config: Config) -> RunTables:
     month, warnings = valuation_month(triangles, as_of)
+    config = with_default_models(config, triangles.measures, compare=as_of is not None)
     # The report and the manifest describe the calendar by the configuration.
     grains = {months: name for name, months in GRAIN_MONTHS.items()}
     calendar = {"grain": grains.get(triangles.period_months, config.grain), "year_end": triangles.origins.year_end}
     config = config.model_copy(update=calendar)
     lines = [_line_data(triangles, line, month) for line in triangles.lines_at(month)]
-    with threadpool_limits(1, user_api="blas"):
+    with one_blas_thread():
         valuation = pipeline.value(lines, config)
         tables = tabulate(valuation, config)
-        if realised := held_out(triangles, lines, config.horizon):
-            tables |= over_dates([score(valuation, realised)])
-        elif month < triangles.last_month:
-            warnings.append(f"Nothing is scored: the diagonal after {month_end(month)} is not whole, or has no cell.")
-    return Results(tables, valuation.as_of, config, (*triangles.warnings, *warnings, *valuation.warnings))
+        if month < triangles.last_month:
+            if realised := held_out(triangles, lines, config.horizon):
+                tables |= over_dates([score(valuation, realised)])
+            else:
+                warnings.append(
+                    f"Nothing is scored: the diagonal after {month_end(month)} is not whole, or has no cell."
+                )
+    warnings += [*valuation.warnings, *unused_settings(config, valuation.forecasts)]
+    return RunTables(tables, valuation.as_of, config, (*triangles.warnings, *warnings))
 
 
-def _with_exposure(triangles: ReadyMade, config: Config) -> ReadyMade:
-    if triangles.exposure is not None:
-        raise InputError("The triangle has a column of premium or exposure, so leave out either that or --exposure.")
-    table = read_table(config.exposure, config.input, exposure_recogniser(config), sheet_setting="exposure_sheet")
-    exposure = parse_exposure(table, triangles.lines_at(triangles.last_month), config)
+def _with_exposure(triangles: ReadyMade, source: Any, config: Config) -> ReadyMade:
+    table = read_table(
+        source,
+        config.input,
+        exposure_recogniser(config),
+        sheet_setting="exposure_sheet",
+        frame_name="the exposure data frame",
+    )
+    exposure = parse_exposure(table, triangles.lines_at(triangles.last_month), config, triangles.origins)
+    passed_over = f"The premium or exposure in the triangle's own file is not used, since {table.name} is given."
     return replace(
         triangles,
         exposure=exposure.rows,
         sources={**triangles.sources, table.name: table.sha256},
-        warnings=(*triangles.warnings, *exposure.warnings),
+        warnings=(*triangles.warnings, *exposure.warnings, *[passed_over] * (triangles.exposure is not None)),
     )
 
 

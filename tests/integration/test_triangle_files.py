@@ -115,7 +115,7 @@ def test_an_origin_that_the_file_skips_keeps_its_place(read):
         (WIDE.replace(",\n", ",0\n").replace(",,", ",0,"), {"cumulative": False}, "filled in"),
         (long([2018, 2020, 2021, 2020, 2021, 2021]), {}, "before the origin begins"),
         ("origin,1,2,3\n" + ROWS.format(98, 99, "00"), {}, "four digits"),
-        (WIDE.replace("1,2,3", "1,2,3+"), {}, r"the header '3\+' is not an age"),
+        (WIDE.replace("1,2,3", "1,2+,3"), {}, r"development '2\+' is not an age"),
         ("claim_id,paid\na,1\n", {}, "is not a triangle"),
         ("origin,1,2\n2020,,\n", {}, "no amounts"),
         ("origin,1,2\n", {}, "no amounts"),

@@ -2,6 +2,9 @@
 
 from typing import Literal
 
+from pydantic import Field, NonNegativeInt
+
+from runoff.config.input import Names
 from runoff.config.section import Section
 
 
@@ -20,23 +23,27 @@ class TriangleFileSettings(Section):
     """The column of earned premium."""
     exposure: str | None = None
     """The column of exposure."""
-    paid: str | None = None
-    """Paid amounts."""
-    incurred: str | None = None
+    paid: Names | None = None
+    """Paid amounts. Those of a list are added up, here and below."""
+    incurred: Names | None = None
     """Paid amounts plus case reserves."""
-    case_reserve: str | None = None
+    case_reserve: Names | None = None
     """The balance of case reserves, where incurred is not given."""
-    reported_count: str | None = None
+    reported_count: Names | None = None
     """The number of claims reported."""
-    closed_count: str | None = None
+    closed_count: Names | None = None
     """The number of claims closed."""
-    open_count: str | None = None
+    open_count: Names | None = None
     """The number of claims open at each age."""
     ignore: tuple[str, ...] = ()
     """Columns, sheets, measures and rows to leave out, by their header, name or label."""
+    ages: dict[str, NonNegativeInt] = Field(default_factory=dict)
+    """The number of an age whose label has none, counted like the others, as in `{ "Later" = 10 }`."""
+    add_repeats: bool = False
+    """Adds up the rows that share a cell. By default they are refused."""
     missing_increments: Literal["unknown", "zero"] | None = None
-    """What a past increment with no row, or with a blank, is. By default a triangle that has one is refused."""
+    """What a past increment with no row, or with a blank, is. By default the file is refused."""
     dash: Literal["blank", "zero"] | None = None
     """What a dash is. By default zero up to the latest diagonal, and blank after it."""
     allow_falling: bool = False
-    """Accepts cumulative paid amounts that mostly fall."""
+    """Accepts cumulative paid amounts that mostly fall, with a warning."""

@@ -143,7 +143,7 @@ def _on_the_extract(ledger: Ledger, books: Sequence[Book]) -> Found:
 
 
 def _rows(ledger: Ledger, line: str, as_of: date) -> pl.DataFrame:
-    return ledger.rows.filter((pl.col("line") == line) & (pl.col("date") <= as_of))
+    return ledger.of_line(line).filter(pl.col("date") <= as_of)
 
 
 def _measure(book: Book, books: Sequence[Book], rows: pl.DataFrame) -> dict[str, Measure]:

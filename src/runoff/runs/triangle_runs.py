@@ -1,8 +1,8 @@
 """What the folder of a `runoff triangle` run keeps of its input, and reading that back."""
 
+from runoff.grid import OriginCalendar
 from runoff.runs.folder import Record
 from runoff.runs.stored import StoredRun
-from runoff.triangles.axes import Origins
 from runoff.triangles.ready_made import ReadyMade
 
 
@@ -25,7 +25,7 @@ def stored_triangles(run: StoredRun) -> ReadyMade:
     facts = run.manifest.arguments["triangles"]
     return ReadyMade(
         run.frame("triangles"),
-        Origins({}, facts["origin_months"], facts["year_end"], facts["numbered"]),
+        OriginCalendar(facts["origin_months"], facts["year_end"], facts["numbered"]),
         facts["period_months"],
         run.frame("exposure") if facts["has_exposure"] else None,
         how=tuple(facts["how"]),

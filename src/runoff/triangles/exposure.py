@@ -16,5 +16,9 @@ def by_origin(exposure: pl.DataFrame | None, column: str, line: str, grid: Grid)
     if not given:
         return None
     if missing := [origin for origin in grid.origins if origin not in given]:
-        raise InputError(f"The exposure file has no {column} for line {line}, origin {', '.join(missing[:5])}.")
+        raise InputError(
+            f"The exposure file has no {column} for line {line}, origin {', '.join(missing[:5])}. It has figures for "
+            f"{min(given)} to {max(given)}. Each origin needs its own, or one for each of its months or quarters. "
+            "A year is named for the one in which it ends."
+        )
     return np.array([given[origin] for origin in grid.origins], dtype=float)

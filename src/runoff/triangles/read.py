@@ -1,244 +1,172 @@
-"""Reading a ready-made triangle, wide or long, from a file or a frame."""
+"""Reading ready-made triangles, from files or frames, as cumulative amounts on one calendar."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from decimal import Decimal
-from itertools import accumulate
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
 from runoff.config import Config
 from runoff.errors import InputError
-from runoff.limits import MAX_ORIGINS, MAX_SPAN_YEARS
-from runoff.reading.cells import UNKNOWN_WORDS
-from runoff.reading.currencies import refuse_mixed
-from runoff.reading.headers import distinct, is_unnamed, match_headers, recogniser
-from runoff.reading.labels import parse_labels
-from runoff.reading.numbers import parse_numbers
-from runoff.reading.problems import counted, listed, no_problems, stop_on_problems
-from runoff.reading.table import Table, read_table
+from runoff.reading.problems import listed, quoted, stop_on_problems
 from runoff.schemas.triangle_file import CELLS
-from runoff.triangles.axes import ORIGIN_ZERO, Origins, is_development, read_ages, read_origins
+from runoff.triangles.cells import written_cells
+from runoff.triangles.choosing import choose, parts_in
+from runoff.triangles.measures import BALANCES, VOLUMES, says_cumulative
+from runoff.triangles.parts import MEASURES, Part
+from runoff.triangles.placing import Placed, place
+from runoff.triangles.plausibility import direction_warnings, refuse_unused_figures
 from runoff.triangles.ready_made import ReadyMade
 
-SYNONYMS = {
-    "origin": ["origin year, origin period, accident year, accident period, accident quarter, accident month, AY"],
-    "development": [
-        "dev, development lag, dev lag, lag, age, age months, development period, dev period, development months",
-        "development year, dev year, valuation, valuation date, calendar year",
-    ],
-    "value": ["values", "amount", "paid"],
-    "line": ["LOB, line of business"],
-    "premium": ["earned premium"],
-    "exposure": [],
-}
-VOLUMES = ("exposure", "premium")
-DEFAULT_LINE = "main"
+KEY = ["line", "origin_start", "age_months"]
+IDENTITIES = [
+    ("incurred", "paid", +1, "case_reserve"),
+    ("reported_count", "closed_count", +1, "open_count"),
+    ("closed_count", "reported_count", -1, "open_count"),
+    ("open_count", "reported_count", -1, "closed_count"),
+]
+"""A measure that is not given is one that is, plus or minus another."""
 
 
 def read_triangles(sources: Mapping[str, Any], cumulative: bool, config: Config) -> ReadyMade:
-    """`sources` has a path or a frame for `paid`, and perhaps for `incurred` and `reported_count`."""
-    paid, *others = [_read(source, measure, cumulative, config) for measure, source in sources.items()]
+    """`sources` has a path or a frame for `paid`, and for any other measure that does not stand in the same one."""
+    further = [measure for measure in MEASURES if measure not in sources]
+    paid, *others = [
+        triangle
+        for measure, source in sources.items()
+        for triangle in _read(source, measure, further if measure == "paid" else [], cumulative, config)
+    ]
     for other in others:
+        what = f"The {other.cells['measure'][0]} triangle in {', '.join(other.sources)}"
         if other.calendar != paid.calendar:
-            raise InputError(f"{', '.join(other.sources)} must have the same origins and ages as the paid triangle.")
+            raise InputError(f"{what} must have the same origins and ages as the paid triangle.")
         if unknown := set(other.cells["line"]) - set(paid.cells["line"]):
-            raise InputError(
-                f"{', '.join(other.sources)} has lines that the paid triangle lacks: {listed(sorted(unknown))}."
-            )
+            raise InputError(f"{what} has lines that the paid triangle lacks: {listed(sorted(unknown))}.")
         paid = replace(
             paid,
             cells=pl.concat([paid.cells, other.cells]),
             sources={**paid.sources, **other.sources},
             how=paid.how + other.how,
-            warnings=paid.warnings + other.warnings,
+            warnings=tuple(dict.fromkeys(paid.warnings + other.warnings)),
+            doubts=paid.doubts + other.doubts,
         )
-    CELLS.validate(paid.cells)
-    return paid
+    cells = _with_derived(paid.cells).filter(pl.col("measure") != "case_reserve")
+    return replace(paid, cells=CELLS.validate(cells))
 
 
-@dataclass(frozen=True)
-class _Layout:
-    columns: Mapping[str, str]
-    """The header of each named column."""
-    ages: Sequence[str]
-    """The headers of a wide table's cells. Empty for a long one."""
+def _read(source: Any, wanted: str, further: Sequence[str], cumulative: bool, config: Config) -> Iterator[ReadyMade]:
+    """One triangle for each measure. The first is the one that is wanted, and carries any premium and exposure."""
+    parts = parts_in(source, wanted, config)
+    chosen = choose(parts, wanted, further, cumulative, config)
+    used = [part for each in chosen.values() for part in each]
+    main = chosen[wanted][0]
+    spare = [part for part in parts if part.is_side_column and part not in used and part.measure not in VOLUMES]
+    written: dict[Part, pl.DataFrame] = {}
+    for table in {id(part.table): part.table for part in used}.values():
+        of_table = [part for part in used + spare if part.table is table]
+        written |= dict(zip(of_table, written_cells(of_table, config), strict=True))
+        sides = [(part, written[part]) for part in of_table if part in spare]
+        refuse_unused_figures(sides, written[of_table[0]], config)
 
-    @property
-    def values(self) -> Sequence[str]:
-        return self.ages or [self.columns["value"]]
+    volumes = {name: written[chosen.pop(name)[0]] for name in VOLUMES if name in chosen}
+    for measure, each in chosen.items():
+        if measure != wanted and written[each[0]]["value"].is_null().all():
+            continue
+        kinds = [_is_to_date(part, measure, written[part], cumulative, measure == wanted) for part in each]
+        placed = [place(part, written[part], kind, config) for part, kind in zip(each, kinds, strict=True)]
+        triangle = _added_up(measure, each, kinds, placed)
+        if measure == wanted:
+            notes = _unused(parts, used) if further else []
+            if measure == "paid":
+                notes += direction_warnings(main.table.name, placed[0].cells, cumulative, config)
+                if main.measure in MEASURES[1:] and not config.triangle_file.paid:
+                    notes.append(f"{main.table.name}: {quoted(main.name)} is taken as paid. Its reserve is its growth.")
+            exposure = _volumes(main.table.name, volumes, placed[0])
+            triangle = replace(triangle, exposure=exposure, warnings=(*triangle.warnings, *notes))
+        yield triangle
 
 
-def _read(source: Any, measure: str, cumulative: bool, config: Config) -> ReadyMade:
-    table = read_table(source, config.input, recogniser(SYNONYMS), frame_name=f"the {measure} data frame")
-    table = _below_banner(table)
-    layout = _layout(table, config)
-    rows, cells = _cells(table, layout, config)
-    origins = read_origins(
-        table.name, dict(rows.unique("origin", keep="first", maintain_order=True)["origin", "row"].rows()), config
+def _is_to_date(part: Part, measure: str, cells: pl.DataFrame, cumulative: bool, is_main: bool) -> bool:
+    """The user says which the main triangle is. Others follow it, but for balances and those whose names say."""
+    stated = says_cumulative(part.name)
+    if stated is not None and not is_main:
+        return stated
+    # The changes in a balance are often negative, and the balance itself hardly ever.
+    return cumulative or (measure in BALANCES and 10 * (cells["value"] < 0).sum() < cells["value"].count())
+
+
+def _added_up(measure: str, parts: Sequence[Part], to_date: Sequence[bool], placed: Sequence[Placed]) -> ReadyMade:
+    first = placed[0]
+    if any((each.origins, each.period_months) != (first.origins, first.period_months) for each in placed):
+        raise InputError(f"{listed(part.name for part in parts)} must have the same origins and ages to be added up.")
+    cells = pl.concat(each.cells for each in placed).select(
+        "line",
+        measure=pl.lit(measure),
+        origin_start=pl.date(pl.col("start") // 12, pl.col("start") % 12 + 1, 1),
+        age_months="age_months",
+        cumulative="value",
     )
-    start = pl.col("origin").replace_strict(dict(origins.starts), return_dtype=pl.Int64)
-    cells = cells.with_columns(start=start)
-    ages = read_ages(table.name, cells, origins, config)
-    cells = _checked(table.name, cells.with_columns(age_months=ages.months), origins)
-    gaps = _gaps(cells, ages.period_months)
-    if not cumulative:
-        cause = "an increment before development {} is missing, so the amount to date is unknown. Write 0 for nothing"
-        stop_on_problems(table.name, [gaps.select("row", cause=pl.format(cause, "development"))])
-        cells = _accumulated(cells)
-
-    warnings = list(table.warnings)
-    if unused := [header for header in table.headers if header not in [*layout.columns.values(), *layout.ages]]:
-        warnings.append(f"{table.name}: these columns are not used: {listed(unused)}.")
-    if len(gaps):
-        warnings.append(
-            f"{table.name} has {counted(len(gaps), 'gap')}, the first in row {gaps['row'].min()!s}. A blank cell is "
-            "unobserved, not zero, so the increment after it is unknown."
+    if len(placed) > 1:
+        amount = pl.col("cumulative")
+        cells = cells.group_by("line", "measure", *KEY[1:], maintain_order=True).agg(
+            pl.when(amount.count() == len(placed)).then(amount.sum())
         )
-    if origins.numbered:
-        warnings.append(f"The origins are numbers, so dates in the results count origin 1 from {ORIGIN_ZERO + 1}.")
-    kind = f"{'wide' if layout.ages else 'long'}, {'cumulative' if cumulative else 'incremental'}"
-    return ReadyMade(
-        cells.select(
-            "line",
-            measure=pl.lit(measure),
-            origin_start=pl.date(pl.col("start") // 12, pl.col("start") % 12 + 1, 1),
-            age_months="age_months",
-            cumulative="value",
-        ),
-        replace(origins, starts={}),
-        ages.period_months,
-        _volumes(table.name, rows.with_columns(start=start), origins),
-        {table.name: table.sha256},
-        (f"{table.name}: {', '.join([kind, ages.how, *table.how])}.",),
-        tuple(warnings),
-    )
-
-
-def _below_banner(table: Table) -> Table:
-    """Where a banner such as "Development year" was taken for the header, the ages are in the row below it."""
-    if len(table) < 2 or any(map(is_development, table.headers)):
-        return table
-    first = [parse_labels(column[:1])[0] for column in table.cells]
-    filled = [cell for cell in first if cell]
-    if first[0] or len(filled) < 2 or not all(map(is_development, filled)) or not any(map(is_unnamed, table.headers)):
-        return table
-    names = dict(
-        zip(table.headers, distinct([new or old for old, new in zip(table.headers, first, strict=True)]), strict=True)
-    )
-    below = table.only(table.rows > table.rows[0])
-    return replace(
-        below,
-        cells=below.cells.rename(names),
-        stored_numbers={names[header]: stored for header, stored in below.stored_numbers.items() if header in names},
-        how=(*table.how, f"ages in row {table.rows[0]}"),
-    )
-
-
-def _layout(table: Table, config: Config) -> _Layout:
-    given = {"origin": config.input.columns.origin, "line": config.input.columns.line}
-    mapping = {column: [names] if isinstance(names, str) else names for column, names in given.items() if names}
-    columns = match_headers(table.name, table.headers, SYNONYMS, mapping)
-    if {"origin", "development", "value"} <= set(columns):
-        return _Layout(columns, [])
-    rest = [header for header in table.headers if header not in columns.values()]
-    ages = [header for header in rest if is_development(header)]
-    if "origin" not in columns and ages and rest[0] != ages[0]:
-        columns["origin"] = rest[0]
-    if "origin" not in columns or not ages or "development" in columns:
-        raise InputError(
-            f"{table.name} is not a triangle. It needs `origin` and then a column for each age, or else `origin`, "
-            f"`development` and `value`. Its columns are {listed(table.headers)}."
-        )
-    among_ages = table.headers[table.headers.index(columns["origin"]) : table.headers.index(ages[-1])]
-    spare = [header for header in rest if header not in [*ages, columns["origin"]]]
-    if odd := [header for header in spare if header[0].isdigit() or (header in among_ages and _is_lost(header))]:
-        raise InputError(f"{table.name}: the header {listed(odd)} is not an age in lags or months, nor a date.")
-    return _Layout({name: header for name, header in columns.items() if name != "value"}, ages)
-
-
-def _is_lost(header: str) -> bool:
-    """Blank, or what a failed formula leaves."""
-    return is_unnamed(header) or header.startswith("#") or header.lower() in [*UNKNOWN_WORDS, "inf", "infinity"]
-
-
-def _cells(table: Table, layout: _Layout, config: Config) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """One row for each of the table's, with its labels and volumes; and one for each cell, blank or not."""
-    volumes = {name: layout.columns[name] for name in VOLUMES if name in layout.columns}
-    numbers = parse_numbers(table, [*layout.values, *volumes.values()], config.input.decimal_mark, money=False)
-    refuse_mixed({sign: place for each in numbers.values() for sign, place in each.currencies.items()})
-    keys = {name: layout.columns[name] for name in ("line", "origin", "development") if name in layout.columns}
-    labels = {name: parse_labels(table.cells.get_column(header)) for name, header in keys.items()}
-    problems = [table.problems, *(each.problems for each in numbers.values())]
-    problems += [table.blame(keys[name], column.is_null(), "is blank") for name, column in labels.items()]
-    problems += [table.blame(header, numbers[header].values < 0, "is negative") for header in volumes.values()]
-    if "line" in labels:
-        problems.append(table.blame(keys["line"], labels["line"] == "all", "is the name of the total: rename it"))
-    stop_on_problems(table.name, problems)
-
-    rows = pl.DataFrame({"row": table.rows, "line": DEFAULT_LINE, **labels})
-    parts = [
-        rows.with_columns(value=numbers[header].values, **{"development": pl.lit(header)} if layout.ages else {})
-        for header in layout.values
+    how = [
+        f"{part.table.name}: {measure}{f' from {quoted(part.name)}' * bool(part.names)}, {part.layout.shape}, "
+        f"{', '.join(['cumulative' if kind else 'incremental', *each.how, *part.table.how])}."
+        for part, kind, each in zip(parts, to_date, placed, strict=True)
     ]
-    cells = pl.concat(parts)
-    if cells["value"].is_null().all():
-        raise InputError(f"{table.name} has no amounts.")
-    return rows.with_columns(**{name: numbers[header].values for name, header in volumes.items()}), cells
+    warnings = [
+        text for part, each in zip(parts, placed, strict=True) for text in (*part.table.warnings, *each.warnings)
+    ]
+    return ReadyMade(
+        cells,
+        first.origins,
+        first.period_months,
+        sources={part.table.name: part.table.sha256 for part in parts},
+        how=tuple(how),
+        warnings=tuple(dict.fromkeys(warnings)),
+        doubts=tuple(doubt for each in placed for doubt in each.doubts),
+    )
 
 
-def _checked(source: str, cells: pl.DataFrame, origins: Origins) -> pl.DataFrame:
-    """In order, and without the blanks that a calendar layout has before each origin begins."""
-    first, last = min(origins.starts.values()), max(origins.starts.values())
-    if (last - first) // origins.months >= MAX_ORIGINS or last - first > 12 * MAX_SPAN_YEARS:
-        raise InputError(
-            f"{source}: the origins run from {origins.label(first)} to {origins.label(last)}, and the limit is "
-            f"{MAX_ORIGINS} origins or {MAX_SPAN_YEARS} years."
-        )
-    filled = cells.drop_nulls("value").sort("row", "age_months")
-    place = pl.format("origin {} at development {}", "origin", "development")
-    key = ["line", "start", "age_months"]
+def _unused(parts: Sequence[Part], used: Sequence[Part]) -> list[str]:
+    main = used[0]
+    columns = [header for header in main.layout.rest if not any(header in part.headers for part in parts)]
+    names = dict.fromkeys(
+        columns + [part.name for part in parts if part not in used and part.name not in [each.name for each in used]]
+    )
+    advice = " A measure among them can be named under [triangle_file]." * (len(names) > len(columns))
+    return [f"{main.table.name}: these are not used: {listed(names)}.{advice}"] * bool(names)
+
+
+def _volumes(source: str, volumes: Mapping[str, pl.DataFrame], placed: Placed) -> pl.DataFrame | None:
+    """Exposure and premium that stand in the triangle's own file, in the layout of an exposure file."""
+    if not volumes:
+        return None
+    label = pl.col("origin").replace_strict(
+        {text: placed.origins.label(start) for text, start in placed.starts.items()}
+    )
+    cells = pl.concat(each.with_columns(name=pl.lit(name)) for name, each in volumes.items())
+    cells = cells.filter(pl.col("origin").is_in(list(placed.starts))).with_columns(label)
+    value = pl.col("value")
     rules = {
-        "{} lies before the origin begins": (pl.col("age_months") < 1) & (pl.col("value") != 0),
-        f"{{}} is more than {MAX_SPAN_YEARS} years old": pl.col("age_months") > 12 * MAX_SPAN_YEARS,
-        "{} is given more than once": pl.len().over(key) > 1,
+        "{} is negative": value < 0,
+        "{} is a formula that failed": pl.col("failed").is_not_null(),
+        "{} differs between the rows of one origin": value.drop_nulls().n_unique().over("name", "line", "origin") > 1,
     }
     stop_on_problems(
-        source, [filled.filter(bad).select("row", cause=pl.format(text, place)) for text, bad in rules.items()]
+        source, [cells.filter(bad).select("row", cause=pl.format(text, "name")) for text, bad in rules.items()]
     )
-    in_order = cells.filter(pl.col("age_months") >= 1).sort(*key, "value", nulls_last=True)
-    return in_order.unique(key, keep="first", maintain_order=True)
+    by_origin = cells.group_by("line", "origin", maintain_order=True)
+    return by_origin.agg(value.filter(pl.col("name") == name).max().alias(name) for name in VOLUMES)
 
 
-def _gaps(cells: pl.DataFrame, period_months: int) -> pl.DataFrame:
-    """The observed cells whose age before is not."""
-    before = pl.col("age_months").shift(1, fill_value=0).over("line", "start")
-    return cells.drop_nulls("value").filter(pl.col("age_months") - before > period_months)
-
-
-def _accumulated(cells: pl.DataFrame) -> pl.DataFrame:
-    """Summed as decimals, so that a file gives the same figures whether it is incremental or cumulative."""
-    sums: list[float | None] = []
-    for origin in cells.partition_by("line", "start", maintain_order=True):
-        totals = accumulate(Decimal(repr(value or 0)) for value in origin["value"])
-        sums += [None if value is None else float(total) for value, total in zip(origin["value"], totals, strict=True)]
-    return cells.with_columns(value=pl.Series(sums, dtype=pl.Float64))
-
-
-def _volumes(source: str, rows: pl.DataFrame, origins: Origins) -> pl.DataFrame | None:
-    """Exposure and premium that stand in the triangle's own file, in the layout of an exposure file."""
-    given = [name for name in VOLUMES if name in rows]
-    if not given:
-        return None
-    problems = [no_problems()]
-    for name in given:
-        varies = rows.filter(pl.col(name).drop_nulls().n_unique().over("line", "start") > 1)
-        problems.append(varies.select("row", cause=pl.lit(f"{name} differs between the rows of one origin")))
-    stop_on_problems(source, problems)
-    volumes = rows.group_by("line", "start", maintain_order=True).agg(pl.col(given).max())
-    return volumes.select(
-        "line",
-        origin=pl.Series(map(origins.label, volumes["start"])),
-        **{name: pl.col(name) if name in given else pl.lit(None, pl.Float64) for name in VOLUMES},
-    )
+def _with_derived(cells: pl.DataFrame) -> pl.DataFrame:
+    for measure, first, sign, second in IDENTITIES:
+        has = set(cells["measure"].unique())
+        if measure not in has and {first, second} <= has:
+            pairs = cells.filter(measure=first).join(cells.filter(measure=second), on=KEY, maintain_order="left")
+            amount = (pl.col("cumulative") + sign * pl.col("cumulative_right")).round(9)
+            cells = pl.concat([cells, pairs.with_columns(measure=pl.lit(measure), cumulative=amount)[cells.columns]])
+    return cells

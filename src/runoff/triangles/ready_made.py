@@ -3,16 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from runoff.arrays import Floats
+from runoff.arrays import Floats, Ints
 from runoff.dates import valuation_date
 from runoff.errors import InputError
-from runoff.grid import Grid, month_end, month_number, month_of
+from runoff.grid import Grid, OriginCalendar, month_end, month_number, month_of
+from runoff.ledger.periods import named_period
 from runoff.limits import MAX_ORIGINS
-from runoff.triangles.axes import ORIGIN_ZERO, Origins, named_period
 from runoff.triangles.triangle import Triangle
 
 START = month_of(pl.col("origin_start"))
@@ -20,11 +22,36 @@ END = START + pl.col("age_months") - 1
 IS_PAID = (pl.col("measure") == "paid") & pl.col("cumulative").is_not_null()
 
 
+class Doubt(NamedTuple):
+    """A fault that stops a valuation at this month or later. Before it, the cells in question are only held out."""
+
+    month: int
+    message: str
+
+
+class _Cells(NamedTuple):
+    starts: Ints
+    age_months: Ints
+    cumulative: Floats
+
+    def on(self, grid: Grid, n_ages: int, last_month: int) -> Floats:
+        """By origin and age."""
+        origin, age = (
+            (self.starts - grid.first_month) // grid.origin_months,
+            (self.age_months - 1) // grid.period_months,
+        )
+        inside = (origin >= 0) & (origin < grid.n_origins) & (age < n_ages)
+        inside &= self.starts + self.age_months - 1 <= last_month
+        result = np.full((grid.n_origins, n_ages), np.nan)
+        result[origin[inside], age[inside]] = self.cumulative[inside]
+        return result
+
+
 @dataclass(frozen=True)
 class ReadyMade:
     cells: pl.DataFrame
     """`line`, `measure`, `origin_start`, `age_months` and `cumulative`, which is null for a blank cell."""
-    origins: Origins
+    origins: OriginCalendar
     period_months: int
     exposure: pl.DataFrame | None = None
     sources: Mapping[str, str] = field(default_factory=dict)
@@ -32,13 +59,18 @@ class ReadyMade:
     how: tuple[str, ...] = ()
     """How each was read."""
     warnings: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
     @property
-    def calendar(self) -> tuple[Origins, int, int]:
+    def calendar(self) -> tuple[OriginCalendar, int, int]:
         """What two triangles must share if their cells are to line up."""
         return self.origins, self.period_months, self.last_month % self.period_months
 
     @property
+    def measures(self) -> list[str]:
+        return self.cells["measure"].unique(maintain_order=True).to_list()
+
+    @cached_property
     def last_month(self) -> int:
         """The end of the latest diagonal that has a cell."""
         return int(self.cells.drop_nulls("cumulative").select(END.max()).item())
@@ -48,9 +80,9 @@ class ReadyMade:
 
     def grid(self, line: str, month: int) -> Grid:
         """The origins that have begun by `month`, and the ages that have been seen."""
-        cells = self.cells.filter(month >= START, line=line, measure="paid")
-        first, last = cells.select(first=START.min(), last=START.max()).row(0)
-        oldest = cells.filter(IS_PAID, month >= END)["age_months"].to_numpy().max()
+        starts, ages, amounts = self._by_line[line]["paid"]
+        first, last = int(starts.min()), int(starts[starts <= month].max())
+        oldest = ages[~np.isnan(amounts) & (starts + ages - 1 <= month)].max()
         n_ages = int(oldest - 1) // self.period_months + 1
         if n_ages > MAX_ORIGINS:
             raise InputError(f"The triangle of {line} has {n_ages:,} ages, and the limit is {MAX_ORIGINS}.")
@@ -68,18 +100,33 @@ class ReadyMade:
 
     def triangles(self, line: str, grid: Grid) -> dict[str, Triangle]:
         """Each measure, with nothing later than the grid's date."""
-        known = self.cells.filter(grid.as_of_month >= END, line=line).drop_nulls("cumulative")
-        measures = known.partition_by("measure", as_dict=True, maintain_order=True)
-        return {str(name): Triangle(grid, _placed(cells, grid, grid.n_ages)) for (name,), cells in measures.items()}
+        placed = {name: cells.on(grid, grid.n_ages, grid.as_of_month) for name, cells in self._by_line[line].items()}
+        return {name: Triangle(grid, amounts) for name, amounts in placed.items() if not np.isnan(amounts).all()}
 
     def paid_ever(self, line: str, grid: Grid) -> Floats:
         """The grid's origins at every age of the file. Only scoring may look at it."""
         n_ages = (self.last_month - grid.first_month) // self.period_months + 1
-        return _placed(self.cells.filter(IS_PAID, line=line), grid, n_ages)
+        return self._by_line[line]["paid"].on(grid, n_ages, self.last_month)
+
+    @cached_property
+    def _by_line(self) -> dict[str, dict[str, _Cells]]:
+        """Then by measure. Split once, since a file may have a thousand lines."""
+        cells = self.cells.select("line", "measure", START, "age_months", "cumulative")
+        found: dict[str, dict[str, _Cells]] = {}
+        for (line, measure), part in cells.partition_by("line", "measure", as_dict=True, include_key=False).items():
+            found.setdefault(line, {})[measure] = _Cells(*(column.to_numpy() for column in part))
+        return found
 
 
 def valuation_month(triangles: ReadyMade, as_of: int | str | date | None) -> tuple[int, list[str]]:
     """The month that `as_of` names or, without it, the end of the latest diagonal; and warnings on that choice."""
+    month, warnings = _chosen_month(triangles, as_of)
+    if doubts := [doubt.message for doubt in triangles.doubts if doubt.month <= month]:
+        raise InputError(doubts[0])
+    return month, warnings
+
+
+def _chosen_month(triangles: ReadyMade, as_of: int | str | date | None) -> tuple[int, list[str]]:
     cells = triangles.cells.filter(IS_PAID).with_columns(start=START, end=END)
     first, last, newest = cells.select(a=pl.col("end").min(), b=pl.col("end").max(), c=pl.col("start").max()).row(0)
     later = cells.filter(pl.col("end") >= newest + triangles.origins.months)
@@ -93,6 +140,12 @@ def valuation_month(triangles: ReadyMade, as_of: int | str | date | None) -> tup
             raise InputError(
                 f"Every cell after {origin}'s first diagonal shows no payment, as if the future had been filled in. "
                 f"Leave unobserved cells blank, or say which diagonal is the latest with --as-of, such as {origin}."
+            )
+        # A triangle that is set in the future altogether is an example, and one with numbered origins has no dates.
+        if len(later) and newest <= month_number(date.today()) < last - 12 and not triangles.origins.numbered:
+            raise InputError(
+                f"The last origin is {origin}, and the cells run on to {month_end(last)}, which is still to come. "
+                f"Check the labels of development. If the later cells are projections, pass --as-of {origin}."
             )
         warning = (
             f"The last origin is {origin}, and the cells run on to {month_end(last)}. All are used, and the reserve "
@@ -115,10 +168,10 @@ def _never_moves(cells: pl.DataFrame, later: pl.DataFrame) -> bool:
     return bool(steps.select((pl.col("step").filter(is_later) == 0).all() & (pl.col("step") != 0).any()).item())
 
 
-def _month_named(as_of: int | str | date, origins: Origins) -> int:
+def _month_named(as_of: int | str | date, origins: OriginCalendar) -> int:
     text = str(as_of).strip()
     if origins.numbered and text.isdecimal() and len(text) < 4:
-        return ORIGIN_ZERO * 12 + origins.year_end + int(text) * origins.months - 1
+        return origins.start_of_number(int(text) + 1) - 1
     if period := named_period(text, origins.year_end):
         return sum(period) - 1
     try:
@@ -128,12 +181,3 @@ def _month_named(as_of: int | str | date, origins: Origins) -> int:
     if day != month_end(month_number(day)):
         raise InputError(f"--as-of {day} is not a month end.")
     return month_number(day)
-
-
-def _placed(cells: pl.DataFrame, grid: Grid, n_ages: int) -> Floats:
-    cells = cells.with_columns(
-        origin=grid.origin_of(pl.col("origin_start")), age=(pl.col("age_months") - 1) // grid.period_months
-    ).filter(pl.col("origin").is_between(0, grid.n_origins - 1), pl.col("age") < n_ages)
-    result = np.full((grid.n_origins, n_ages), np.nan)
-    result[cells["origin"].to_numpy(), cells["age"].to_numpy()] = cells["cumulative"].to_numpy()
-    return result
