@@ -11,7 +11,7 @@ from runoff.errors import Unsuitable
 from runoff.ledger.book import Book
 from runoff.ledger.ledger import Ledger
 from runoff.models.interface import Fit, LineData, Margins
-from runoff.models.registry import fitter
+from runoff.models.policy_years import fitter_for
 from runoff.models.unused_settings import unused_settings
 from runoff.quality.judge import enforce, judge, quality_warnings
 from runoff.results.results import RunTables
@@ -69,7 +69,7 @@ def build_triangles(book: Book, books: Sequence[Book], exposure: pl.DataFrame | 
 def fit_model(data: LineData, model: str, config: Config) -> Fit | Margins | Skipped:
     """The whole fit or, for a copula model, its margins."""
     with collector_paused():  # the first use of a model imports its libraries
-        fit = fitter(model)
+        fit = fitter_for(data, model)
     try:
         return fit(data, config)
     except Unsuitable as reason:
