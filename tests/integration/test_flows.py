@@ -139,7 +139,7 @@ def run_until_killed(server):
     [
         ("runoff.runs.checkpoints", "read_ledger", 0),
         ("runoff.ledger.classify", "check_book", 0),
-        ("runoff.stages", "fitter", 0),
+        ("runoff.stages", "fitter_for", 0),
         ("runoff.simulation.run", "gather", 0),
         ("runoff.stages", "tabulate", 2),
         ("runoff.report.workbook", "write_workbook", 2),

@@ -25,6 +25,7 @@ PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
     for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 }
+TUTORIAL = "docs/tutorial.md"  # its steps build on each other, so test_tutorial.py follows it
 SMALLER = {"demo": ["--claims", "900", "--simulations", "50"]}
 SMALLER |= dict.fromkeys(["reserve", "backtest", "triangle"], ("--simulations", "50"))
 
@@ -47,7 +48,7 @@ def users_files(tmp_path, monkeypatch):
     payments.with_columns(pl.col("value").cum_sum().over("origin")).write_csv("paid_to_date.csv")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page) and page != TUTORIAL])
 def test_the_commands_run(prefect_server, users_files, page):
     if not any(words[0] == "init" for words in commands(page)):
         Path("runoff.toml").write_text("claims = ['claims.csv']\nmodels = ['mack']\nsimulations = 50\n")
@@ -60,14 +61,14 @@ def test_the_commands_run(prefect_server, users_files, page):
         assert done.exit_code == 0, done.output
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python") and page != TUTORIAL])
 def test_the_python_runs(users_files, monkeypatch, page):
     names = {"runoff": runoff}
     for block in blocks(page, "python"):
         exec(block, names)
     if "fit" in names:
         monkeypatch.setitem(registry.MODELS, "example", "example:fit")
-        monkeypatch.setattr("runoff.stages.fitter", lambda name: names["fit"])
+        monkeypatch.setattr("runoff.stages.fitter_for", lambda data, name: names["fit"])
         names["results"] = runoff.reserve("claims.csv", "2015-12-31", models="example")
     assert names["results"].reserves["mean"].max() > 0
 
