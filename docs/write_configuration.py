@@ -18,8 +18,7 @@ INTRODUCTION = """\
 # Configuration
 
 Settings go in a TOML file given to `--config`, and `runoff init FILE` writes a first one. Flags win over the file, and
-paths are relative to it. An unknown key is an error. From Python, pass `config=` a path, or any key as an argument:
-`runoff.reserve(claims, as_of, grain="quarter", discount={"rate": 0.03})`.
+paths are relative to it. An unknown key is an error. [From Python](python.md), every key is also a keyword.
 
 ```toml
 claims = ["extracts/claims.csv"]

@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -44,6 +45,7 @@ def test_the_tutorial_leads_to_a_booked_run(prefect_server, tmp_path, monkeypatc
         results = runoff.open_run("backtest") if name == "backtest" else draft
         assert results.chart(name)
         if RENEWING:
+            results = replace(results, config=results.config.model_copy(update={"synthetic": True}))
             (DOCS / f"images/tutorial-{name}.png").write_bytes(chart_png(results, name))
 
 

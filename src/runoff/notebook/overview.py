@@ -66,7 +66,7 @@ def _verdict(scores: pl.DataFrame) -> Iterator[str]:
     for score in latest.filter(period_end=ALL).iter_rows(named=True):
         predicted, paid = (_amount(score[name], score["predicted"]) for name in ("predicted", "actual"))
         error = f", an error of {score['predicted'] / score['actual'] - 1:+z.1%}" if score["actual"] else ""
-        sentence = f"Backtest: it predicted {predicted} to be paid by {periods.max()!s}, and {paid} was{error}."
+        sentence = f"Backtest: it predicted payments of {predicted} to {periods.max()!s}, and {paid} was paid{error}."
         if score["p05"] is not None:
             is_inside = score["p05"] <= score["actual"] <= score["p95"]
             sentence += f" That is {'inside' if is_inside else 'outside'} its 90% range."

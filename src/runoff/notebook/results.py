@@ -143,4 +143,5 @@ class Results(Displayed, RunTables):
         yield from (f"Warning: {warning}" for warning in self.warnings[:WARNINGS_SHOWN])
         if (more := len(self.warnings) - WARNINGS_SHOWN) > 0:
             yield f"There are {more} more in .warnings."
-        yield f"Results at {self.as_of}: {', '.join(self.tables)}"
+        names = dict.fromkeys("fits/…" if name.startswith("fits/") else name for name in self.tables)
+        yield f"Results at {self.as_of}: {', '.join(names)}"
