@@ -69,6 +69,10 @@ class Exact:
     """Standard errors by their column in reserves.csv (`std`, `one_year_std`, ...): each origin, then the total."""
     extras: Mapping[str, Floats] = field(default_factory=dict)
     """Expected `Scenarios.extras`, by origin and period."""
+    claim_reserves: Floats | None = None
+    """Expected future payments by row of `Book.claims`."""
+    claim_ranges: Floats | None = None
+    """Their 5th and 95th percentiles, by row of `Book.claims`. NaN for a closed claim."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,8 @@ class Fit:
     """Sentences on what needs attention: a fallback, or a fit that the data rejects."""
     variants: Mapping[tuple[str, str], Draw] = field(default_factory=dict)
     """The model with one thing changed, by (topic, case). Their totals go to variants.csv."""
+    smallest_batch: int = 100
+    """The fewest scenarios that are worth a batch of their own. A model whose scenarios are cheap asks for more."""
 
 
 @dataclass(frozen=True)

@@ -40,14 +40,14 @@ def scored_periods(ledger: Ledger, grid: Grid, horizon_years: int | None) -> int
 
 def realised(ledger: Ledger, book: Book, n_periods: int) -> Outcome:
     grid = book.grid
-    known = book.claims.select("claim_id", known_row="claim", known_accident="accident_date")
+    known = book.claims.select("claim_id", known_row="claim", known_accident="accident_date", known_start="origin_date")
+    start = pl.col("origin_date" if book.by_policy else "accident_date").first().over("claim")
     later = (
         ledger.rows.filter((pl.col("line") == book.line) & (pl.col("date") > grid.as_of))
         .join(known, on="claim_id", how="left", maintain_order="left")
         # A claim stays in the origin in which it was first placed, whatever corrections come later.
-        .with_columns(accident_date=pl.coalesce("known_accident", pl.col("accident_date").first().over("claim")))
-        .filter(pl.col("accident_date") <= grid.as_of)
-        .with_columns(origin=grid.origin_of(pl.col("accident_date")))
+        .with_columns(origin=grid.origin_of(pl.coalesce("known_start", start)))
+        .filter(pl.coalesce("known_accident", pl.col("accident_date").first().over("claim")) <= grid.as_of)
     )
     unreported = later.filter(pl.col("known_row").is_null())
     reports = unreported.unique("claim", keep="first", maintain_order=True).with_columns(

@@ -50,6 +50,8 @@ class Forecast:
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    claim_ranges: Floats | None = None
+    """As `Exact.claim_ranges`."""
 
     @property
     def headline(self) -> Draws | None:

@@ -20,7 +20,6 @@ from runoff.models.interface import Draw, Fit, LineData, Scenarios
 from runoff.simulation.forecast import Draws, Forecast
 
 MOST_BATCHES = 32
-SMALLEST_BATCH = 100
 CELLS_PER_BLOCK = 2_000_000
 VARIANT_SCENARIOS = 500
 MOST_IN_DOUBLE_PRECISION = 20_000
@@ -47,7 +46,7 @@ class Job:
 
     @property
     def batches(self) -> list[range]:
-        size = max(SMALLEST_BATCH, -(-self.simulations // MOST_BATCHES))
+        size = max(self.fit.smallest_batch, -(-self.simulations // MOST_BATCHES))
         return _split(range(self.simulations), size) if self.fit.draw else []
 
 
@@ -105,7 +104,8 @@ def gather(job: Job, batches: Sequence[Batch]) -> Forecast:
         paid={name: found for (kind, name), found in draws.items() if kind == "paid"},
         counts=draws.get(("counts", "ibnr")),
         extras={name: found for (kind, name), found in draws.items() if kind == "extra"},
-        claim_reserves=None if whole.claim_totals is None else whole.claim_totals / job.simulations,
+        claim_reserves=fit.exact.claim_reserves if whole.claim_totals is None else whole.claim_totals / job.simulations,
+        claim_ranges=fit.exact.claim_ranges,
         errors=fit.exact.errors,
         variants=whole.variants,
         tables=fit.tables,
