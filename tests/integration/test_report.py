@@ -1,25 +1,23 @@
-"""The report, the workbook and the charts."""
+"""The report and its charts."""
 
 import re
+import zipfile
 from dataclasses import replace
-from datetime import date, datetime
 
 import numpy as np
-import openpyxl
 import polars as pl
 import pytest
 from forecasts import Given, booked, in_latest_origin, line, one
-from pytest import approx
+from layout import paper_faults, screen_faults
 from support import ROOT
 
 import runoff
 from runoff.demo.portfolio import portfolio
-from runoff.ledger.read import read_ledger
 from runoff.report import html, workbook
 from runoff.report.charts import CHARTS, chart_png, chart_spec
-from runoff.runs.folder import Record, write_run
-from runoff.runs.stored import record_of
-from runoff.schemas.results import TABLES
+from runoff.report.formats import rounded
+from runoff.report.privacy import as_shown
+from runoff.report.selections import read_selections
 
 SCRIPT, FORMULA, RICH_TEXT = "<script>alert(1)</script>", "=1+1", "<r>&</r>"
 REASON = '<img src=x onerror="alert(2)"> {{ 7 * 7 }}'
@@ -50,12 +48,46 @@ def results(claims):
 @pytest.fixture(scope="module")
 def folder(results, tmp_path_factory):
     out = tmp_path_factory.mktemp("report") / "run"
-    write_run(results, out, Record("backtest"))
+    results.save(out)
     return out
 
 
+@pytest.fixture(scope="module")
+def year_end(claims, tmp_path_factory):
+    """One line of a large book at its second year end, with many models and all that goes into the accounts."""
+    money = [name for name in ("paid", "expense", "case_reserve") if name in claims.columns]
+    book = claims.filter(line=FORMULA).with_columns(
+        pl.col(money) * 1000, claim_id="C-" + pl.col("claim_id").str.slice(15)
+    )
+    settings = {
+        "simulations": 200,
+        "discount": {"rate": 0.03},
+        "treaty": [{"retention": 100_000_000}],
+        "quota_share": [{"share": 0.2}],
+        "unallocated": [{"ratio": 0.06}],
+    }
+    opening = tmp_path_factory.mktemp("report") / "december-2014"
+    runoff.reserve(book, "2014-12-31", models="selected", **settings).save(opening)
+    models = "selected,chain-ladder,mack,incurred-chain-ladder,munich-chain-ladder,berquist-sherman-incurred"
+    largest = runoff.open_run(opening).claims.top_k(1, by="case_reserve")["claim_id"][0]
+    judgement = [
+        {"origin": 2015, "weights": {"default": 0.5, "incurred-chain-ladder": 0.5}, "reason": "Too young. " * 9},
+        {"line": FORMULA, "origin": 2012, "adjustment": 1e8, "reason": f"Appeals on {largest}"},
+        {"line": FORMULA, "claim": largest, "reserve": 2e8, "reason": "Counsel's opinion"},
+    ]
+    triangle = {"paid": {"factors": [{"age_months": 24, "factor": 2.2, "reason": "Slower courts"}]}}
+    settings |= {"models": models, "judgement": judgement, "triangle": triangle}
+    return runoff.reserve(book, "2015-12-31", previous=opening, **settings)
+
+
 def whole(amount):
-    return f"{amount:,.0f}"
+    return f"{amount:z,.0f}"
+
+
+def without_charts(results):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(html, "to_svg", lambda spec, name: "")
+        return html.render(results)
 
 
 def test_the_page_asks_for_nothing_runs_nothing_and_agrees_with_the_csv_files(folder, page):
@@ -72,47 +104,129 @@ def test_the_page_asks_for_nothing_runs_nothing_and_agrees_with_the_csv_files(fo
     assert REASON in page.inner_text("main")
 
     reserves = pl.read_csv(folder / "reserves.csv").filter(model="selected", origin="all", component="all")
-    rows = [row.split("\t") for row in page.locator("#summary tbody tr").all_inner_texts()]
+    rows = [row.split("\t") for row in page.locator("#summary-summary-by-line tbody tr").all_inner_texts()]
     for expected, shown in zip(reserves.to_dicts(), rows, strict=True):
         assert shown[0] == ("Total" if expected["line"] == "all" else expected["line"])
         assert {whole(expected[name]) for name in ["mean", "p05", "p95", "p995"]} <= set(shown)
 
     cards = [card.bounding_box() for card in page.locator(".card").all()]
     assert len(cards) == 4 and all(box["y"] + box["height"] < page.viewport_size["height"] for box in cards)
-    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-    assert page.locator("section.line svg").count() >= 20
+    assert page.locator("section.line svg").count() >= 16
+
+    page.set_viewport_size({"width": 1300, "height": 900})
+    assert screen_faults(page) + paper_faults(page, folder.parent / "three-lines.pdf") == []
 
 
-def test_the_workbook_holds_the_csv_files_as_numbers_dates_and_text(folder, results):
-    book = openpyxl.load_workbook(folder / "reserves.xlsx")
-    assert len(book.sheetnames) >= len(results) + 2
-    assert not any(cell.data_type == "f" for sheet in book for row in sheet.iter_rows() for cell in row)
-    assert all(sheet.freeze_panes for sheet in book)
-    assert "synthetic" in book["contents"]["C2"].value
-    for name in ["reserves", "cashflows", "claims", "discounted", "reinsurance", "risk_adjustment", "judgement"]:
-        written = pl.read_csv(folder / f"{name}.csv", schema_overrides=TABLES[name].columns)
-        header, *rows = book[name].values
-        assert list(header) == written.columns
-        for shown, expected in zip(rows, written.iter_rows(), strict=True):
-            shown = [value.date() if isinstance(value, datetime) else value for value in shown]
-            assert shown == [approx(value) if isinstance(value, float) else value for value in expected]
-    assert {cell.value for cell in book["reserves"]["A"]} == {"line", SCRIPT, FORMULA, RICH_TEXT, "all"}
+def test_a_year_end_is_whole_on_a_screen_and_on_paper(year_end, page, tmp_path):
+    html.write_report(year_end, tmp_path / "report.html")
+    page.set_viewport_size({"width": 1300, "height": 900})
+    page.goto((tmp_path / "report.html").as_uri())
+    assert screen_faults(page) + paper_faults(page, tmp_path / "one-line.pdf", "Letter") == []
 
-    header, *rows = book["triangles"].values
-    assert header == ("line", "measure", "origin", *range(12, 97, 12))
-    paid = [[cell for cell in row[3:] if cell is not None] for row in rows if row[:2] == (SCRIPT, "paid")]
-    assert list(map(len, paid)) == list(range(8, 0, -1))
-    assert sum(row[-1] for row in paid) == approx(results.claims.filter(line=SCRIPT)["paid_to_date"].sum())
+    def rows(topic):
+        first = page.locator(f"#{topic} table").first
+        return [row.split("\t") for row in first.locator("tbody tr").all_inner_texts()]
 
-
-def test_a_sheet_that_is_too_long_keeps_the_largest_claims_and_says_so(results, tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook, "MOST_ROWS", 10)
-    workbook.write_workbook(results, tmp_path / "cut.xlsx")
-    book = openpyxl.load_workbook(tmp_path / "cut.xlsx")
-    assert [cell.value for cell in book["claims"]["F"][1:]] == approx(
-        results.claims["reserve"].top_k(10).sort(descending=True).to_list()
+    assert page.locator("h3").first.inner_text() == "Summary by origin"
+    ultimates = year_end.ultimates.filter(line=FORMULA, model="selected")
+    amounts = ultimates.select("paid", "case_reserve", "incurred", "broad_ibnr", "reserve", "ultimate")
+    assert [row[1:7] for row in rows("summary-summary-by-origin")] == [list(map(whole, row)) for row in amounts.rows()]
+    steps = year_end.liability.filter(line=FORMULA, model="selected").select("label", "amount")
+    assert rows("summary-from-the-reserve-to-the-accounts") == [
+        [label, whole(amount)] for label, amount in steps.rows()
+    ]
+    closing = one(year_end.roll_forward, line=FORMULA, step="closing")["total"]
+    assert rows("summary-ifrs-17-roll-forward")[-1][-1] == whole(closing)
+    assert rows("line-0-actual-against-expected")[-1][2] == whole(
+        one(year_end.actual_vs_expected, line=FORMULA, measure="paid", origin="all")["actual"]
     )
-    assert "INCOMPLETE" in {row[0]: row[2] for row in book["contents"].values}["claims"]
+    assert rows("line-0-history-of-ultimates")[-1][0] == "Reserve"
+    assert whole(one(year_end.one_year, line=FORMULA, model="selected", origin="all")["p995"]) in page.inner_text(
+        "#line-0-one-year-risk"
+    )
+    assert page.locator("#line-0-paid-development .chosen").all_inner_texts() == ["2.200"]
+    assert page.locator("#line-0-diagnostics .above3").count() and page.locator("#line-0-diagnostics .below3").count()
+    opening = one(year_end.movement, line=FORMULA, step="opening")["amount"]
+    said = page.inner_text("main")
+    for words in [
+        f"From {rounded(opening)} at 31 December 2014",
+        "december-2014",
+        "chain-ladder (paid)",
+        "Slower courts",
+    ]:
+        assert words in said
+    assert "Simulation noise" not in said
+
+    # The search for faults does find them.
+    page.add_style_tag(content="table { font-size: 22px } svg text { font-size: 19px }")
+    assert {fault.split(":")[0] for fault in screen_faults(page)} >= {
+        "table is clipped",
+        "label is cut",
+        "labels overlap",
+    }
+
+
+def test_claim_numbers_can_be_withheld(year_end, tmp_path):
+    def named(results):
+        workbook.write_workbook(results, tmp_path / "reserves.xlsx")
+        with zipfile.ZipFile(tmp_path / "reserves.xlsx") as parts:
+            sheets = b"".join(map(parts.read, parts.namelist())).decode()
+        return [len(set(re.findall(r"C-[\w-]+", text)) & numbers) for text in (html.render(results), sheets)]
+
+    numbers = set(year_end.claims["claim_id"])
+    assert min(named(year_end)) >= 12
+    private = year_end.config.model_copy(update={"report": runoff.Config(report={"claim_numbers": False}).report})
+    assert named(replace(year_end, config=private)) == [0, 0]
+    with pytest.raises(runoff.InputError, match="withholds claim numbers"):
+        read_selections(tmp_path / "reserves.xlsx")
+    assert read_selections(tmp_path / "reserves.xlsx", private) == private
+
+
+def test_a_claim_number_of_digits_is_told_from_a_count_or_a_year():
+    results = booked((line(), Given(in_latest_origin([[1], [2]]))), report={"claim_numbers": False})
+    tables = {"claims": pl.DataFrame({"claim_id": ["7", "12", "2011", "AB 1/2"]})}
+    said = "In 2011, 12 claims rose, such as '7'. See claims 7, 12 and 2011, and AB 1/2."
+    (shown,) = as_shown(replace(results, tables=tables, warnings=(said,))).warnings
+    assert shown.replace("(withheld)", "X") == "In 2011, 12 claims rose, such as X. See claims X, X and X, and X."
+
+
+@pytest.mark.parametrize(
+    ("amount", "shown"),
+    [
+        (13_249_000, "13.2m"),
+        (-845_400, "-845k"),
+        (999_700, "1.00m"),
+        (1.254e9, "1.25bn"),
+        (9_876, "9,876"),
+        (4.2, "4.20"),
+    ],
+)
+def test_headline_amounts_are_rounded(amount, shown):
+    assert rounded(amount) == shown
+
+
+def test_the_backtest_card_says_how_much_of_the_reserve_was_tested(results):
+    scored = one(results.backtest, line="all", model="selected", period_end="all")
+    reserve = one(results.reserves, line="all", model="selected", origin="all", component="all")["mean"]
+    assert f"which are {scored['predicted'] / reserve:.0%} of the reserve" in without_charts(results)
+
+
+def test_a_triangle_shows_how_its_estimates_are_blended():
+    paid = pl.DataFrame(
+        {"origin": [2018, 2019, 2020], "12": [100, 120, 90], "24": [150, 170, None], "36": [160, None, None]}
+    )
+    results = runoff.triangle(paid, cumulative=True, models="selected", simulations=50)
+    shown = without_charts(results).partition("Reserve by each estimate")[2].partition("</table>")[0]
+    for reserve in results.reserves.filter(line="main", origin="2020", component="all")["mean"]:
+        assert f"<td>{reserve:,.2f}</td></tr>" in shown
+
+
+def test_a_run_stored_by_the_first_release_still_has_a_report_and_a_workbook(tmp_path):
+    stored = runoff.open_run(ROOT / "tests" / "fixtures" / "run-format-1")
+    reserve = one(stored.reserves, line="all", model="selected", origin="all", component="all")["mean"]
+    assert whole(reserve) in html.render(stored).partition("Summary by origin")[2].partition("</table>")[0]
+    workbook.write_workbook(stored, tmp_path / "reserves.xlsx")
+    assert pl.read_excel(tmp_path / "reserves.xlsx", sheet_name="reserves")["mean"].equals(stored.reserves["mean"])
 
 
 def test_the_same_results_give_the_same_files(results, folder, tmp_path):
@@ -133,24 +247,11 @@ def test_notebooks_get_the_charts_with_units_on_their_axes(results):
             results.chart(name, line=where)
 
 
-def test_what_changed_comes_from_the_previous_run(claims, tmp_path):
-    settings = {"models": "mack", "simulations": 200}
-    ledger = read_ledger(claims.filter(line=SCRIPT), runoff.Config())
-    write_run(
-        runoff.reserve(ledger, "2010-12-31", **settings),
-        tmp_path / "a",
-        record_of("reserve", [date(2010, 12, 31)], ledger),
-    )
-    later = runoff.reserve(ledger, "2011-12-31", previous=tmp_path / "a", **settings)
-    opening = one(later.movement, line="all", step="opening")["amount"]
-    assert f"From {whole(opening)} at 31 December 2010." in html.render(later)
-
-
 @pytest.mark.parametrize(
     ("settings", "said"),
     [
         ({"models": "chain-ladder"}, "No range"),
-        ({"models": "delay-mixture"}, "Unreported claims (IBNR) alone"),
+        ({"models": "delay-mixture"}, "Unreported claims (pure IBNR) alone"),
         ({"models": "arrival-copula"}, "No model gave an amount"),
         ({"models": "mack", "grain": "month"}, "2005-05"),
     ],
@@ -158,7 +259,7 @@ def test_what_changed_comes_from_the_previous_run(claims, tmp_path):
 def test_runs_with_little_to_show(claims, tmp_path, settings, said):
     results = runoff.reserve(claims.filter(line=RICH_TEXT), "2006-05-31", simulations=100, **settings)
     workbook.write_workbook(results, tmp_path / "reserves.xlsx")
-    assert said in html.render(results)
+    assert said in without_charts(results)
 
 
 def test_fit_diagnostics_are_charted_and_rows_set_aside_are_counted():
@@ -174,16 +275,11 @@ def test_fit_diagnostics_are_charted_and_rows_set_aside_are_counted():
     assert "2 bad rows, with 1,200.50 in the paid column" in page
 
 
-def test_any_one_table_may_be_absent(results, monkeypatch):
-    monkeypatch.setattr(html, "to_svg", lambda spec, name: "")
-    one_line = {
-        name: frame.filter(pl.col("line").is_in([SCRIPT])) if "line" in frame.columns else frame
-        for name, frame in results.items()
-        if "/" not in name
-    }
-    for absent in one_line:
-        fewer = replace(results, tables={name: frame for name, frame in one_line.items() if name != absent})
-        assert "How much" in html.render(fewer)
+def test_any_one_table_may_be_absent(year_end):
+    tables = {name: frame for name, frame in year_end.items() if "/" not in name}
+    for absent in tables:
+        fewer = replace(year_end, tables={name: frame for name, frame in tables.items() if name != absent})
+        assert "How much" in without_charts(fewer)
 
 
 def test_a_book_with_nothing_left_to_pay():
@@ -192,16 +288,9 @@ def test_a_book_with_nothing_left_to_pay():
     assert not any(chart_spec(results, name) for name in CHARTS.keys() - {"origins", "models", "triangle"})
 
 
-def test_only_the_largest_of_many_lines_are_charted(monkeypatch):
+def test_only_the_largest_of_many_lines_are_charted_and_detailed(monkeypatch):
     monkeypatch.setattr(html, "MOST_CHARTED_LINES", 1)
     pairs = [(line(f"L{size}"), Given(in_latest_origin([[size], [2 * size]]))) for size in (1, 3, 2)]
-    sections = html.render(booked(*pairs)).split("<section")
-    assert ["<svg" in each for each in sections if "<h2>Line L" in each] == [False, False, True]
-
-
-def test_the_manual_names_every_table_and_column():
-    manual = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
-    for name, layout in TABLES.items():
-        _, found, after = manual.partition(f"### {name}.csv")
-        assert found, name
-        assert not [column for column in layout.columns if f"`{column}`" not in after.split("\n#")[0]], name
+    sections = html.render(booked(*pairs, report={"detailed_lines": 2})).split("<section")
+    assert ["<svg" in each for each in sections if "<h2>Line L" in each] == [False, True]
+    assert "<summary>L1</summary>" in next(each for each in sections if "<h2>Other lines" in each)

@@ -46,8 +46,8 @@ class Table:
 
     @property
     def is_wide(self) -> bool:
-        """Whether it needs more than half of the page."""
-        return self.fills_page or sum(self._widths(longest=60)) > HALF
+        """Whether it leaves no room for a neighbour."""
+        return self.fills_page or sum(self._widths(longest=60)) > 0.64 * WIDE
 
     @property
     def parts(self) -> list[list[int]]:

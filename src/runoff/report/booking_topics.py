@@ -7,6 +7,7 @@ from runoff.report.page import ORIGIN, RANGE, Page
 from runoff.report.view import Record
 from runoff.simulation.total import ALL
 
+RATIOS = {"given": "as given", "paid-to-paid": "measured paid to paid", "kittel": "measured by Kittel's method"}
 MOST_PAIRS = 15
 TOPICS = {"inflation": "Inflation", "discount_rate": "Discount rate", "tail": "Large-claim tail", "cap": "Claim cap"}
 
@@ -155,7 +156,8 @@ def unallocated(page: Page) -> list[Topic]:
     rows = page.booked("unallocated")
     columns = ORIGIN | {"ratio": ("Ratio", percent)} | page.amounts(expense="Expenses", discounted="Discounted")
     methods = sorted({row["method"] for row in rows if row["method"]})
-    return topic("Unallocated expenses", table(rows, columns, note=f"Method: {', '.join(methods)}." * bool(methods)))
+    note = " ".join(f"The ratio is {RATIOS.get(method, method)}." for method in methods)
+    return topic("Unallocated expenses", table(rows, columns, note=note))
 
 
 def recoveries(page: Page) -> list[Topic]:

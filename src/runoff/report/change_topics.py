@@ -17,7 +17,7 @@ def opening_run(view: View) -> str:
     how = {"booked": f"booked by {run['booked_by']} on {run['booked_at']}", "scheduled": "scheduled and not booked"}
     why = f" Its reason: {run['reason']}" if run["reason"] else ""
     made = how.get(run["kind"], "made by hand and not booked")
-    return f"Opens from the run {run['run']} at {long_date(run['as_of'])}, which was {made}.{why}"
+    return f"Opens from the run “{run['run']}” at {long_date(run['as_of'])}, which was {made}.{why}"
 
 
 def movement(page: Page) -> list[Topic]:

@@ -1,5 +1,6 @@
 """The triangles from which factors are chosen, shaded so that a diagonal's effect shows."""
 
+from collections import Counter
 from dataclasses import replace
 
 from runoff.report.blocks import Columns, Table, Topic, folded, table, text, topic
@@ -11,7 +12,7 @@ from runoff.report.view import Record
 DIAGNOSTICS = {
     "paid_to_incurred": "Paid to incurred",
     "average_case_reserve": "Average case reserve of an open claim",
-    "average_paid": "Average paid",
+    "average_paid": "Average paid, per closed claim",
     "closure_rate": "Closure rate",
 }
 MOST_UNFOLDED_ORIGINS, MOST_ORIGINS = 20, 40
@@ -94,17 +95,19 @@ def _link_ratios(page: Page, measure: str, origins: list[str]) -> Table | None:
 def _cells(page: Page, exhibit: str, origins: list[str]) -> tuple[list[Record], list[int]]:
     """A row for each origin that has a value, keyed by age, and those ages."""
     rows: dict[str, Record] = {origin: {"name": origin, "marks": {}} for origin in origins}
-    ages = set()
-    for cell in page.rows("exhibits", exhibit=exhibit):
+    cells = page.rows("exhibits", exhibit=exhibit)
+    ages, at_age = set(), Counter(cell["age_months"] for cell in cells)
+    for cell in cells:
         if cell["origin"] in rows and cell["value"] is not None:
             row, age = rows[cell["origin"]], str(cell["age_months"])
             row[age] = cell["value"]
-            row["marks"][age] = f"{_shade(cell['shade'] or 0.0)} {'unused' * (cell.get('used') is False)}".strip()
+            shade = _shade(cell["shade"] or 0.0, at_age[cell["age_months"]])
+            row["marks"][age] = f"{shade} {'unused' * (cell.get('used') is False)}".strip()
             ages.add(cell["age_months"])
     return [row for row in rows.values() if row["marks"]], sorted(ages)
 
 
-def _shade(rank: float) -> str:
-    """From a cell's rank within its age, between -1 and 1."""
-    depth = round(3 * abs(rank))
+def _shade(rank: float, n_cells: int) -> str:
+    """From a cell's rank within its age, between -1 and 1. To be the higher of two says little, so it stays pale."""
+    depth = round(min(3, n_cells - 1) * abs(rank))
     return f"{'above' if rank > 0 else 'below'}{depth}" if depth else ""

@@ -1,7 +1,9 @@
 """The pages that get signed: the summary by origin, each method's ultimate, and the whole liability."""
 
+import math
+
 from runoff.report.blocks import Columns, Table, Topic, table, topic
-from runoff.report.formats import figure, fixed, percent, total_or_name, words
+from runoff.report.formats import fixed, percent, total_or_name, words
 from runoff.report.glossary import BROAD_IBNR, PURE_IBNR
 from runoff.report.page import ORIGIN, Page
 from runoff.report.view import Record, View
@@ -25,7 +27,7 @@ def by_origin(page: Page) -> Table | None:
     columns = ORIGIN | page.amounts(paid="Paid", case_reserve="Case reserves", incurred="Incurred")
     columns |= page.amounts(broad_ibnr=BROAD_IBNR, reserve="Reserve", ultimate="Ultimate")
     columns |= page.amounts(previous_ultimate="Previous ultimate") | page.changes(change="Change")
-    columns |= loss_measure(rows)
+    columns |= _loss_measure(rows)
     notes = [
         f"By {page.model_name}, gross and undiscounted.",
         "Broad IBNR is the reserve less case reserves." * any(row.get("broad_ibnr") is not None for row in rows),
@@ -35,10 +37,11 @@ def by_origin(page: Page) -> Table | None:
     return table(rows, columns, note=" ".join(filter(None, notes)), fills_page=True)
 
 
-def loss_measure(rows: list[Record]) -> Columns:
+def _loss_measure(rows: list[Record]) -> Columns:
     if any(row.get("loss_ratio") is not None for row in rows):
         return {"loss_ratio": ("Loss ratio", percent)}
-    return {"loss_cost": ("Cost per exposure", figure)}
+    largest = max((abs(row.get("loss_cost") or 0) for row in rows), default=0) or 1
+    return {"loss_cost": ("Cost per exposure", fixed(max(3 - math.floor(math.log10(largest)), 0)))}
 
 
 def _by_method(page: Page) -> Table | None:

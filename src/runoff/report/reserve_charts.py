@@ -89,7 +89,8 @@ def cashflows(view: View, line: str, model: str | None = None) -> Spec | None:
         rows.pop()
     if not rows:
         return None
-    rows = [row | {"period": f"{row['period_end']:%Y-%m}"} for row in rows]
+    label = "%Y" if all(row["period_end"].month == 12 for row in rows) else "%Y-%m"
+    rows = [row | {"period": format(row["period_end"], label)} for row in rows]
     unit = Unit.of(row[name] for row in rows for name in ("mean", "p95"))
     x = category("period", "Period ending", [row["period"] for row in rows], slanted=True)
     bars = [unit.scaled(row, "mean") | {"period": row["period"]} for row in rows]

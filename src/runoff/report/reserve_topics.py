@@ -65,6 +65,8 @@ def origins(page: Page) -> list[Topic]:
     tail = page.total.get("tail")
     notes = [f"Of the total, {page.money(tail)} falls past the oldest age in the data." if tail else ""]
     notes.append(IBNR_MEANINGS * has_pure_ibnr)
+    if has_pure_ibnr and page.view.row("judgement", page.line, origin=ALL).get("adjustment"):
+        notes.append("Amounts added by judgement are held with it.")
     status = _by_status(page)
     caption = "Bars are means." + WHISKERS * (page.total.get("p05") is not None)
     return topic(

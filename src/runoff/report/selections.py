@@ -56,6 +56,13 @@ def read_selections(workbook: str | Path, config: Config | str | Path | None = N
     Config
         The settings of the workbook's run with the changes on top, to pass as `config=` to `runoff.reserve` or
         `runoff.triangle`. `review` also says what changed, and where a new run will differ from the workbook.
+
+    Examples
+    --------
+    >>> import runoff
+    >>> claims = runoff.example_claims()
+    >>> settings = runoff.read_selections("review.xlsx")  # doctest: +SKIP
+    >>> reviewed = runoff.reserve(claims, "2015-12-31", config=settings)  # doctest: +SKIP
     """
     return review(workbook, config).config
 

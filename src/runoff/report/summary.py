@@ -74,7 +74,7 @@ def _doubts(page: Page) -> Iterator[str]:
     if mean < 0:
         yield f"{line}: the reserve is negative, so more is expected to be recovered than paid."
     held = page.view.claim_totals(line).get("case_reserve")
-    if held and mean < held:
+    if held and mean < held and not page.rows("attention", kind="below_case_reserves"):
         yield f"{line}: the reserve of {money(mean)} is below the case reserves of {money(held)}."
     origin, reserved = (page.booked("reserves", component=ALL)[0][name] for name in ("origin", "mean"))
     left = page.view.claim_totals(line, origin=origin).get("case_reserve")
@@ -142,7 +142,7 @@ def _what_changed(page: Page) -> Card:
         }
         meaning = f"From {rounded(opening['amount'])} at {long_date(opening['since'])}"
         if run := page.view.row("opening"):
-            meaning += f", in the run {run['run']} ({run['kind']})"
+            meaning += f", in the run “{run['run']}” ({run['kind']})"
         return Card("What changed", rounded(closing["amount"] - opening["amount"], "+"), f"{meaning}.", facts)
     if scored := page.booked("backtest", period_end=ALL, as_of=page.view.results.as_of):
         return _backtest(page, scored[0])

@@ -44,10 +44,10 @@ def write_workbook(results: RunTables, path: str | Path) -> None:
             _write_header(_new_page(workbook, table.name, title(results)), table, formats)
         # Any use gives a format its number, and dates in a column of text need this one's.
         workbook.get_worksheet_by_name("contents").write_blank(0, tables[0].frame.width, None, formats(DATE))
-    rows = {
-        number: rows_xml(table.frame, [formats(style).xf_index for style in table.styles], formats(DATE).xf_index)
-        for number, table in enumerate(tables, start=len(sheets) + 1)
-    }
+    rows = {}
+    for number, table in enumerate(tables, start=len(sheets) + 1):
+        styles = [formats(style).xf_index or 0 for style in table.styles]  # The plain one is given no number.
+        rows[number] = rows_xml(table.frame, styles, formats(DATE).xf_index)
     write_with_rows(draft, rows, Path(path))
 
 

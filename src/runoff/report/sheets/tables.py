@@ -15,7 +15,7 @@ MOST_ROWS = 100_000
 WIDEST_COLUMN = 70
 TABLE_HEADER = Style("0", bold=True, font_color="#FFFFFF", bg_color="#1F3A56")
 TEXT, DATE, COUNT, AMOUNT = Style("@"), Style("yyyy-mm-dd"), Style("#,##0"), Style("#,##0.00")
-SHARE, NUMBER = Style("0.00%"), Style("General")
+SHARE, NUMBER = Style("0.00%"), Style()
 
 
 @dataclass(frozen=True)
