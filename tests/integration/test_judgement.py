@@ -105,6 +105,44 @@ def test_a_model_with_no_range_borrows_the_defaults(plain):
     assert lowest[0] >= min(lowest[1], *means(plain, "chain-ladder").values(), 0)
 
 
+def test_a_small_weight_on_a_triangle_method_keeps_the_net_reserve_and_the_simulation_error():
+    entries = [[], [{"weights": {"default": 0.99, "chain-ladder": 0.01}}]]
+    without, weighed = (reserve(*each, treaty=[{"retention": 20_000}]) for each in entries)
+    net = [one(each.reinsurance, line="all", origin="all", basis="net") for each in (without, weighed)]
+    assert (net[1]["mean"], net[1]["p95"]) == approx((net[0]["mean"], net[0]["p95"]), rel=0.02)
+    errors = [one(each.reserves, **TOTAL)["simulation_error"] for each in (without, weighed)]
+    assert errors[1] == approx(0.99 * errors[0])
+
+
+def test_a_large_reduction_leaves_possible_outcomes_and_warns(plain):
+    before = one(plain.reserves, model="selected", **TOTAL | {"origin": "2007"})
+    results = reserve({"origin": 2007, "adjustment": -0.9 * before["mean"]})
+    after = one(results.reserves, **TOTAL | {"origin": "2007"})
+    assert after["mean"] == approx(0.1 * before["mean"])
+    assert min(before["p05"], 0) - 1e-6 <= after["p05"] < after["mean"] < after["p99"]
+    assert any("Pure IBNR is negative in 2007" in each for each in results.warnings)
+
+
+def test_an_own_figure_for_a_claim_reaches_every_table(plain):
+    claim = plain.claims.filter(status="rbns").sort("reserve").row(-1, named=True)
+    # Only this claim can reach the layer, which takes the last million of it.
+    treaty = [{"retention": claim["paid_to_date"] + 999e6}]
+    results = reserve({"claim": claim["claim_id"], "reserve": 1e9}, treaty=treaty)
+    change = 1e9 - claim["reserve"]
+    assert one(results.claims, claim_id=claim["claim_id"])["model_reserve"] == claim["reserve"]
+    assert one(results.judgement_claims)["change"] == approx(change)
+    assert (results.claims["reserve"] != plain.claims["reserve"]).sum() == 1
+    moved = results.reserves.join(plain.reserves, on=["line", "model", "origin", "component"]).filter(line="AB")
+    moved = moved.filter((pl.col("mean") - pl.col("mean_right")).abs() > 1e-3)
+    assert set(moved.select("origin", "component").rows()) == {
+        (origin, component) for origin in (claim["origin"], "all") for component in ("rbns", "all")
+    }
+    assert (moved["mean"] - moved["mean_right"]).to_list() == approx([change] * 4)
+    assert moved["p05"].min() >= 1e9
+    assert results.cashflow_ranges.filter(line="AB")["p95"].sum() > 1e9
+    assert one(results.reinsurance, line="AB", origin="all", basis="ceded")["mean"] == approx(1e6)
+
+
 def test_judgement_on_a_triangle_reaches_an_origin_with_nothing_left_to_pay():
     cells = pl.DataFrame({"origin": [2019, 2020], "12": [100.0, 200.0], "24": [150.0, None]})
     judgement = [{"line": "main", "origin": 2019, "model": "chain-ladder", "adjustment": 7, "reason": "A late claim."}]
@@ -133,6 +171,9 @@ def test_judgement_without_selected_warns():
         ({"weights": {"mack": 0.5, "default": 0.4}}, "sum to 0.9"),
         ({"adjustment": 1, "reason": " "}, "reason"),
         ({"line": None, "adjustment": 1}, "must name its line"),
+        ({"claim": "none", "reserve": 1}, "names the claim 'none', which AB does not have"),
+        ({"claim": "1"}, "both claim and reserve"),
+        ({"claim": "1", "reserve": 1, "origin": 2008}, "takes only line, claim"),
         ({}, "needs a model, weights or an adjustment"),
     ],
 )

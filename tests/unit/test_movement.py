@@ -6,14 +6,13 @@ from datetime import date
 import polars as pl
 import pytest
 from claim_files import claims
+from forecasts import as_previous, one
 from operating import small_portfolio
 
 import runoff
 from runoff.config.load import load_config
 from runoff.ledger.read import read_ledger
-from runoff.runs.folder import write_run
 from runoff.runs.movement import breaches
-from runoff.runs.stored import Previous, record_of
 
 # At the end of 2011 the one factor is 1.5, so B is reserved at 100, all for 2012.
 ROWS = claims("""
@@ -26,11 +25,12 @@ ROWS = claims("""
 """)
 
 
-def moved(rows, before, after, **settings):
+def moved(rows, before, after, first=None, **settings):
+    """`first` holds the settings that were different in the first run."""
     config = load_config(**{"models": "chain-ladder"} | settings)
     ledger = read_ledger(rows, config)
-    first = runoff.reserve(ledger, before, config=config)
-    previous = Previous(date.fromisoformat(before), config.grain, config.simulations, ledger, first)
+    earlier = load_config(**{"models": "chain-ladder"} | settings | (first or {}))
+    previous = as_previous(runoff.reserve(ledger, before, config=earlier), ledger)
     return runoff.reserve(ledger, after, config=config, previous=previous)
 
 
@@ -73,29 +73,31 @@ def test_a_quick_line_is_expected_to_pay_early_in_the_year():
     assert found["actual_vs_expected"] == pytest.approx(0, abs=0.01)
 
 
-def test_an_adjustment_is_a_step_of_its_own(tmp_path):
+def test_each_kind_of_judgement_is_a_step_of_its_own():
     rows, settings = small_portfolio(), {"models": "selected", "simulations": 100}
-    ledger = read_ledger(rows, load_config())
+    claim = rows.filter(line="AB").sort("report_date")["claim_id"][0]  # long closed
 
-    def december(was, now):
-        before, after = (
-            [{"line": "AB", "adjustment": amount, "reason": "a ruling"}] if amount else [] for amount in (was, now)
-        )
-        first, day = runoff.reserve(ledger, "2012-11-30", judgement=before, **settings), date(2012, 11, 30)
-        write_run(first, tmp_path / f"{was}-{now}", record_of("reserve", [day], ledger))
-        return steps(
-            runoff.reserve(ledger, "2012-12-31", previous=tmp_path / f"{was}-{now}", judgement=after, **settings)
-        )
+    def judged(weight, reserve, adjustment):
+        entries = [{"weights": {"default": 1 - weight, "mack": weight}, "adjustment": adjustment}]
+        entries.append({"claim": claim, "reserve": reserve})
+        return [entry | {"line": "AB", "reason": "A ruling."} for entry in entries]
 
-    plain, added = december(0, 0), december(0, 1e6)
-    assert added["adjustments"] == 1e6
-    assert added["new_accidents"] == pytest.approx(plain["new_accidents"], abs=0.02)
-    assert december(1e6, 4e5)["adjustments"] == -6e5
+    plain = steps(moved(rows, "2012-11-30", "2012-12-31", **settings))
+    first = {"judgement": judged(0, 500, 1e6)}
+    results = moved(rows, "2012-11-30", "2012-12-31", first, judgement=judged(0.4, 9500, 4e5), **settings)
+    found, own = steps(results), results.judgement_weights.group_by("model").agg(pl.col("reserve").sum())
+    gap = one(own, model="mack")["reserve"] - one(own, model="default")["reserve"]
+    assert (found["judged_weights"], found["adjustments"]) == pytest.approx((0.4 * gap, -6e5), abs=0.01)
+    assert found["judged_claims"] == pytest.approx(9000, rel=0.05)
+    assert found["new_accidents"] == pytest.approx(plain["new_accidents"], abs=0.02)
+    estimates = [each["actual_vs_expected"] + each["change_in_fit"] for each in (found, plain)]
+    assert estimates[0] == pytest.approx(estimates[1], abs=0.1)
 
 
 def test_an_origin_that_spans_both_runs_is_shared_by_accident_months():
     results = moved(ROWS, "2012-09-30", "2012-12-31")
     assert steps(results)["new_accidents"] == 480 * 3 / 12
+    assert one(results.roll_forward, line="all", step="new_claims")["total"] == 480 * 3 / 12
 
 
 def test_a_new_line_opens_at_nothing():
@@ -113,3 +115,57 @@ def test_the_change_in_estimate_has_a_standard_error_and_no_plug(model, is_simul
     assert amounts["simulation_noise"] == 0
     assert errors["change_in_fit"] == pytest.approx(math.hypot(errors["opening"], errors["closing"]), abs=0.02)
     assert (errors["change_in_fit"] > 0) == is_simulated
+
+
+def test_origins_are_compared_with_the_previous_run():
+    results = moved(ROWS, "2011-12-31", "2012-12-31")
+    ultimates = results.ultimates.filter(line="main").select("origin", "previous_ultimate", "change")
+    assert ultimates.rows() == [("2010", 150, 0), ("2011", 300, 30), ("2012", None, None), ("all", 450, 30)]
+    # Incurred went from 140 to 150, so B's broad IBNR of 10 was all to emerge in the year. It rose from 290 to 330.
+    experience = results.actual_vs_expected.filter(line="main", origin="2011")
+    assert experience.select("measure", "opening", "expected", "actual").rows() == [
+        ("incurred", 290, 10, 40),
+        ("paid", 200, 100, 130),
+    ]
+    history = results.ultimate_history.filter(line="main", origin="2011")
+    assert history.select("years_later", "paid", "ultimate").rows() == [(0, 200, 300), (1, 330, 330)]
+    assert results.attention.select("kind", "origin", "amount", "claims").rows() == [("jump", "2011", 30, "B")]
+
+
+def test_under_another_year_end_only_totals_are_compared():
+    rows = pl.concat([ROWS, ROWS.with_columns(pl.col("claim_id") + "2")])
+    results = moved(rows, "2011-12-31", "2012-12-31", first={"year_end": 2})
+    assert results.ultimates.drop_nulls("previous_ultimate")["origin"].to_list() == ["all", "all"]
+    assert set(results.actual_vs_expected["origin"]) == {"all"}
+
+
+@pytest.mark.parametrize(
+    ("then", "now", "opening", "unwinding", "change_of_rates"),
+    [
+        ({"rate": 0.1, "timing": "end"}, {"rate": 0.1, "timing": "end"}, 3500 / 11 + 15000 / 121, 44.21, 0),
+        ({"rate": 0.21}, {"rate": 0.44}, 350 / 1.1 + 150 / 1.331, 350 - 350 / 1.1 + 150 / 1.1 - 150 / 1.331, -11.36),
+        # The forward rate for the second year is 1.2 x 1.2 / 1.0 - 1.
+        ({"spot_rates": [[1, 0], [2, 0.2]], "timing": "end"}, {"rate": 0.44, "timing": "end"}, 350 + 150 / 1.44, 0, 0),
+        ({}, {"rate": 0.25, "timing": "end"}, 500, 0, -30),
+    ],
+)
+def test_a_year_that_goes_as_expected_has_no_change_in_estimate(then, now, opening, unwinding, change_of_rates):
+    # Each year's claim pays 100, 200 and 150, so 350 and 150 are outstanding.
+    rows = [
+        (str(year), date(year, 1, 1), date(year, 1, 1), date(year + age, 12, 1), paid)
+        for year in range(2008, 2013)
+        for age, paid in enumerate([100, 200, 150])
+    ]
+    rows = pl.DataFrame(rows, ["claim_id", "accident_date", "report_date", "date", "paid"], orient="row")
+    results = moved(rows, "2011-12-31", "2012-12-31", first={"discount": then}, discount=now)
+    found = dict(results.roll_forward.filter(line="all").select("step", "total").iter_rows())
+    expected = {"opening": opening, "payments": -450, "unwinding": unwinding, "change_of_rates": change_of_rates}
+    assert {step: found[step] for step in expected} == pytest.approx(expected, abs=0.01)
+    assert found["change_in_estimate"] == pytest.approx(0, abs=0.02)
+
+
+def test_the_risk_adjustment_is_released_as_the_reserve_was_to_be_paid():
+    results = moved(small_portfolio(), "2011-12-31", "2012-12-31", models="mack", simulations=100)
+    risk = dict(results.roll_forward.filter(line="all").select("step", "risk_adjustment").iter_rows())
+    share = one(results.actual_vs_expected, line="all", measure="paid", origin="all")["expected"]
+    assert 0 > risk["risk_release"] == pytest.approx(-risk["opening"] * share / steps(results)["opening"], abs=0.02)

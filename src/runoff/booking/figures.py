@@ -30,7 +30,7 @@ Part = tuple[str, Iterable[Rows]]
 def booking_tables(valuation: Valuation, config: Config) -> dict[str, pl.DataFrame]:
     """Every booking table that has rows, by the name of its file."""
     check_names({data.line: data.grid for data in valuation.lines}, config)
-    check_claims({data.line: data.book and data.book.claims["claim_id"] for data in valuation.lines}, config)
+    check_claims({data.line: data.book.claims["claim_id"] if data.book else None for data in valuation.lines}, config)
     rows: dict[str, list[Rows]] = defaultdict(list)
     for name, found in _parts(valuation, config):
         rows[name] += found

@@ -50,7 +50,8 @@ def spread(draws: Floats | None, levels: Iterable[str] = LEVELS) -> Mapping[str,
         return {}
     ordered = np.array(draws.T, np.float64, order="C")
     ordered.sort()
-    return {"std": ordered.std(axis=-1, ddof=1)} | {name: quantile(ordered, LEVELS[name]) for name in levels}
+    quantiles = {name: quantile(ordered, LEVELS[name]) for name in levels}
+    return {"std": np.asarray(draws, np.float64).std(axis=0, ddof=1), **quantiles}
 
 
 def quantile(ordered: Floats, level: float) -> Floats:

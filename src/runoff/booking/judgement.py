@@ -21,7 +21,6 @@ from runoff.config.booking import DEFAULT, Judgement, covering
 from runoff.errors import InputError
 from runoff.models.interface import LineData
 from runoff.models.registry import model_names
-from runoff.models.selected import fit  # noqa: F401
 from runoff.simulation.forecast import Forecast, Skipped
 from runoff.simulation.run import generator
 from runoff.simulation.total import ALL

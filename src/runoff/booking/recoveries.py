@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from runoff.arrays import Floats
 from runoff.booking.frames import Rows, with_total
 from runoff.booking.rows import by_origin
 from runoff.booking.scenarios import share_of
@@ -23,7 +24,8 @@ def with_recoveries(forecast: Forecast, data: LineData) -> Forecast:
     if ALL not in forecast.paid:
         return forecast
     grid = data.grid
-    received = expected = np.zeros(grid.n_origins)
+    received: Floats = np.zeros(grid.n_origins)
+    expected = received
     if "recovery" in data.triangles:
         recoveries = data.triangles["recovery"].incremental
         ultimate = np.maximum(to_date(data, "paid") + forecast.paid[ALL].mean.sum(axis=1), 0)

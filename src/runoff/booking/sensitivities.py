@@ -31,8 +31,10 @@ def sensitivities(
 
     for sign in (1, -1):
         inflation, shift = sign * settings.inflation, sign * settings.discount_rate
-        more = payments * ((1 + inflation) ** terms - 1)
-        yield changed("inflation", _shift_name(inflation), float(more.sum()), float(discounting.present_value(more)))
+        inflated = payments * (1 + inflation) ** terms
+        more = float(inflated.sum()) - bases["undiscounted"]
+        more_discounted = float(discounting.present_value(inflated)) - bases["discounted"]
+        yield changed("inflation", _shift_name(inflation), more, more_discounted)
         shifted = float((payments * discounting.factors_at(terms, shift)).sum())
         yield changed("discount_rate", _shift_name(shift), 0.0, shifted - bases["discounted"])
 

@@ -117,7 +117,8 @@ def _notes(valuation: Valuation) -> pl.DataFrame:
 
 
 def _fits(valuation: Valuation) -> dict[str, pl.DataFrame]:
-    frames, lines = defaultdict(list), defaultdict(list)
+    frames: dict[str, list[pl.DataFrame]] = defaultdict(list)
+    lines: dict[str, list[str]] = defaultdict(list)
     for forecast in valuation.forecasts:
         for name, frame in forecast.tables.items():
             frames[f"fits/{forecast.model}/{name}"].append(frame)

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from runoff.arrays import Floats
+from runoff.booking.scenarios import share_of
 from runoff.booking.to_date import to_date
 from runoff.booking.valuation import Valuation
 from runoff.grid import GRAIN_MONTHS, Grid, month_number, month_of
@@ -15,6 +16,7 @@ from runoff.ledger.book import Book
 from runoff.models.interface import LineData
 from runoff.runs.stored import Previous
 from runoff.simulation.forecast import Forecast
+from runoff.simulation.total import ALL
 
 PACE_MONTHS = 36
 """The month ends from which a line's pace of payment within a period is measured."""
@@ -49,6 +51,16 @@ class Interval:
         return month_number(self.as_of) - month_number(self.previous.as_of)
 
     @property
+    def new_share_of_reserve(self) -> Floats:
+        """New accidents have their share of an origin's ultimate, and have paid less of it than the earlier ones."""
+        if self.data is None or self.forecast is None:
+            return self.new_share
+        reserve = self.forecast.paid[ALL].mean.sum(axis=1)
+        on_new = self.new_share * (to_date(self.data, "paid") + reserve) - self.paid_on_new
+        is_shared = (self.new_share > 0) & (self.new_share < 1)
+        return np.where(is_shared, np.clip(share_of(on_new, reserve), 0, 1), self.new_share)
+
+    @property
     def expected_paid(self) -> float:
         return math.fsum(self.expected["mean"] * self.expected["passed"])
 
@@ -62,7 +74,7 @@ def intervals(valuation: Valuation, previous: Previous, model: str) -> list[Inte
     """For each line of either run."""
     data = {each.line: each for each in valuation.lines}
     forecasts = {each.line: each for each in valuation.forecasts if each.model == model}
-    earlier = previous.tables["reserves"].filter(pl.col("line") != "all")["line"]
+    earlier = previous.tables["reserves"].filter(pl.col("line") != ALL)["line"]
     found = []
     for line in sorted({*earlier, *data}):
         now = data.get(line)

@@ -93,7 +93,7 @@ def _valued(interval: Interval, tables: Tables, config: Config) -> Valued:
     closing_unallocated = _present_values(tables, "unallocated", interval).get(ALL, 0.0)
     paid_on_earlier = math.fsum(interval.paid_on_earlier + interval.expenses_on_earlier)
     paid_on_new = math.fsum(interval.paid_on_new + interval.expenses_on_new)
-    of_new = math.fsum(closing * interval.new_share)
+    of_new = math.fsum(closing * interval.new_share_of_reserve)
 
     # Allocated expenses are taken to be timed like the claims.
     opening_loading = 1 + share_of(opening_expenses, opening_claims)
@@ -147,7 +147,7 @@ def _closing(interval: Interval, config: Config) -> tuple[Floats, float]:
     discounting = Discounting.of(config.discount, interval.forecast.grid, draws)
     rates, years = EarlierRates.of(interval.previous.tables), interval.months / 12
     forward_factors = rates.factor(years + discounting.terms) / rates.factor(years)
-    on_earlier = (draws.mean * (1 - interval.new_share[:, None])).sum(axis=0)
+    on_earlier = (draws.mean * (1 - interval.new_share_of_reserve[:, None])).sum(axis=0)
     return discounting.present_value(draws.mean), math.fsum(on_earlier * (discounting.factors - forward_factors))
 
 
