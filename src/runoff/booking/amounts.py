@@ -57,7 +57,7 @@ def with_claim_figures(forecast: Forecast, figures: pl.DataFrame, config: Config
             name = component if component in forecast.paid else next(iter(forecast.paid))
             before, after = (_by_origin(claims, claims[column].to_numpy(), forecast) for column in ("before", "after"))
             forecast = _changed(forecast, name, _exchange(forecast.paid[name], before, after))
-    reserves, ranges = forecast.claim_reserves, getattr(forecast, "claim_ranges", None)
+    reserves, ranges = forecast.claim_reserves, forecast.claim_ranges
     rows, own = figures["row"].to_numpy(), figures["after"].to_numpy()
     if reserves is not None:
         reserves = reserves.copy()
@@ -65,8 +65,7 @@ def with_claim_figures(forecast: Forecast, figures: pl.DataFrame, config: Config
     if ranges is not None:
         ranges = ranges.copy()
         ranges[rows] = own[:, None]
-        forecast = replace(forecast, claim_ranges=ranges)
-    return replace(forecast, claim_reserves=reserves)
+    return replace(forecast, claim_reserves=reserves, claim_ranges=ranges)
 
 
 def with_adjustments(forecast: Forecast, entries: Sequence[Judgement]) -> Forecast:

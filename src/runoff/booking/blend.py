@@ -192,7 +192,7 @@ def _with_claims(
         assert member.claim_reserves is not None
         reserves += weight[origins] * member.claim_reserves
     whole = replace(whole, claim_reserves=reserves)
-    if getattr(guide, "claim_ranges", None) is None or guide.claim_reserves is None:
+    if guide.claim_ranges is None or guide.claim_reserves is None:
         return whole
     factors = np.where(guide.claim_reserves > 0, share_of(reserves, guide.claim_reserves), 1.0)
     return replace(whole, claim_ranges=np.sort(guide.claim_ranges * factors[:, None], axis=1))

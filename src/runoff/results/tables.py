@@ -72,7 +72,7 @@ def _claims(data: LineData, forecast: Forecast | None) -> Iterator[pl.DataFrame]
     if data.book is None:
         return
     figures = {"reserve": forecast.claim_reserves if forecast else None}
-    if forecast and getattr(forecast, "claim_ranges", None) is not None:
+    if forecast and forecast.claim_ranges is not None:
         figures["p05"], figures["p95"] = forecast.claim_ranges.T
     if isinstance(forecast, Judged):
         figures["model_reserve"] = forecast.default_claim_reserves

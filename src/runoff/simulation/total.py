@@ -19,7 +19,7 @@ def total(forecasts: Sequence[Forecast], orders: Sequence[Ints] | None = None) -
     the line's own distribution as it is.
     """
     if len(forecasts) == 1:
-        return replace(forecasts[0], line=ALL, claim_reserves=None, tables={}, notes=(), warnings=())
+        return replace(forecasts[0], line=ALL, claim_reserves=None, claim_ranges=None, tables={}, notes=(), warnings=())
     grid = _widest([forecast.grid for forecast in forecasts])
     offsets = [(forecast.grid.first_month - grid.first_month) // grid.origin_months for forecast in forecasts]
 
