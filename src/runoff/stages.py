@@ -40,9 +40,9 @@ def check_quality(
 ) -> Tables:
     """Judges whether the data is believable. `show` sees the findings before any of them stops the run."""
     as_of = books[0].as_of
-    before = (previous.ledger, previous.as_of) if previous else (None, None)
+    earlier, earlier_date = (previous.ledger, previous.as_of) if previous else (None, None)
     check_early(ledger, as_of, config)
-    found = judge(ledger, as_of, config, *before, books=books)
+    found = judge(ledger, as_of, config, earlier, earlier_date, books=books)
     show(found)
     enforce(found)
     return found
