@@ -1,12 +1,13 @@
 """From a user's files, frames or database to a `Ledger`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
 
 from runoff.config import Config
+from runoff.config.input import Use
 from runoff.errors import InputError
 from runoff.ledger.accounting import sources_table
 from runoff.ledger.assemble import Assembled, assemble
@@ -69,22 +70,32 @@ def read_ledger(claims: Any, config: Config, exposure: Any = None) -> Ledger:
 
 
 def read_claims(tables: Sequence[Table], config: Config) -> _Claims:
-    """Where a column is in doubt, reads on as if the advice were taken, so that one message gives every line to add."""
-    doubts: list[Doubt] = []
+    """Raises `Unsettled` where a column is in doubt, with every line to add and not only the first."""
+    outcome = _attempt(tables, config)
+    if isinstance(outcome, _Claims):
+        return outcome
+    raise Unsettled.over(
+        _with_later_doubts(outcome, lambda doubt: doubt.uses, tables, config),
+        _with_later_doubts(outcome, lambda doubt: doubt.otherwise, tables, config),
+    )
+
+
+def _with_later_doubts(
+    doubts: list[Doubt], answer: Callable[[Doubt], tuple[Use, ...]], tables: Sequence[Table], config: Config
+) -> list[Doubt]:
+    """Reads on as if each doubt had this answer."""
     for _ in range(MOST_ROUNDS):
-        advised = config.input.model_copy(update={"use": (*config.input.use, *(u for d in doubts for u in d.uses))})
+        uses = (*config.input.use, *(use for doubt in doubts for use in answer(doubt)))
         try:
-            outcome = _attempt(tables, config.model_copy(update={"input": advised}))
+            outcome = _attempt(
+                tables, config.model_copy(update={"input": config.input.model_copy(update={"use": uses})})
+            )
         except InputError:
-            if doubts:
-                break
-            raise
-        if isinstance(outcome, _Claims):
-            if doubts:
-                break
-            return outcome
-        doubts += [doubt for doubt in outcome if doubt not in doubts]
-    raise Unsettled.over(doubts)
+            break
+        if isinstance(outcome, _Claims) or not (new := [doubt for doubt in outcome if doubt not in doubts]):
+            break
+        doubts = doubts + new
+    return doubts
 
 
 def _attempt(sources: Sequence[Table], config: Config) -> _Claims | list[Doubt]:

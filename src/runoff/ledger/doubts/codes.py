@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import polars as pl
@@ -40,28 +41,35 @@ class _Amounts:
     leads: Bools
     """Whether it is the claim's first amount."""
 
+    @classmethod
+    def of(cls, sample: Sample, values: Floats) -> "_Amounts":
+        moves = values != 0
+        leads = moves & (sample.so_far(moves.astype(float)) == 1)
+        return cls(sample, values, moves, sample.so_far(values) - values, leads)
+
 
 def unused_codes(sample: Sample) -> Iterator[Doubt]:
+    """Marks of sign come first, since they change what other codes appear to be."""
     if not (column := sample.columns.paid_column):
         return
-    values = sample.amount(column)
-    moves = values != 0
-    leads = moves & (sample.so_far(moves.astype(float)) == 1)
-    amounts = _Amounts(sample, values, moves, sample.so_far(values) - values, leads)
-    for header in sample.spare:
-        cells = sample.codes(header)
-        kinds, sure = _flagged(header, cells) or _sorted(amounts, header, cells)
+    paid = _Amounts.of(sample, sample.amount(column))
+    # A mark applies as well to the rows that other codes have sorted out of paid.
+    parts = [part.name for part, header in sample.sources[0].parts.items() if header in sample.columns.parts[column]]
+    every = _Amounts.of(sample, sample.rows.select(pl.sum_horizontal(parts).cast(pl.Float64)).to_series().to_numpy())
+    columns = {header: sample.codes(header) for header in sample.spare}
+    for (find, amounts), (header, cells) in product([(_marks, every), (_sorted, paid)], columns.items()):
+        kinds, sure = find(amounts, header, cells)
         if changed := [code for code, kind in kinds.items() if _changes_money(amounts, _rows(cells, code), kind)]:
             # Rows that take their amounts back with a minus need nothing done to them.
             kinds |= {code: "kept" for code in kinds if code not in changed and kinds[code] in ("ignored", "reversed")}
-            paid = listed(sample.columns.parts[column])
             marks = "entries" if ANY_OTHER in changed else listed(changed, 8)
             finding = (
-                f"{sample.name}: {paid} would all be added up as paid, but {quoted(header)} has {marks}, which may "
-                "mark other amounts than payments."
+                f"{sample.name}: {listed(sample.columns.parts[column])} would all be added up as paid, but "
+                f"{quoted(header)} has {marks}, which may mark other amounts than payments."
             )
             sure &= any(kind in ("payment", "kept") for kind in kinds.values())
             yield Doubt(finding, (_use(header, kinds),), ignoring([header]), sure)
+            return
 
 
 def unlisted_codes(records: Records) -> Iterator[Doubt]:
@@ -112,51 +120,94 @@ def _changes_money(amounts: _Amounts, rows: Bools, kind: str) -> bool:
     return True
 
 
-def _flagged(header: str, cells: pl.Series) -> tuple[dict[str, str], bool] | None:
-    """A column such as Voided or Void Date, whose header says what its entries mark."""
+def _marks(amounts: _Amounts, header: str, cells: pl.Series) -> tuple[dict[str, str], bool]:
+    """Debit and credit marks, or a column such as Voided or Void Date, whose header says what its entries mark."""
+    codes: list[str] = cells.unique().sort().to_list()
     kind = code_named(re.sub(r"\b(is|flag|ind|indicator|date|dt|on|yn)\b", "", words.words_of(header)), whole=True)
-    if kind not in ("ignored", "reversed") or not says(header, f"{words.VOID}|revers|storno"):
-        return None
-    unmarked = [code for code in cells.unique().sort() if code.lower() in NO]
-    return {ANY_OTHER: kind} | dict.fromkeys(unmarked, "kept"), kind == "ignored"
+    # A policy may be cancelled, and a claim rejected, with no payment the less.
+    if kind in ("ignored", "reversed") and says(header, r"\bvoid|\bstop|revers|storn|annul|delet|cancel+ed"):
+        unmarked = [code for code in codes if code.lower() in NO]
+        return {ANY_OTHER: kind} | dict.fromkeys(unmarked, "kept"), kind == "ignored"
+    marks = {code.lower() for code in codes if code}
+    if marks not in DEBITS_AND_CREDITS + SIGNS or says(header, words.OF_CLAIM_OR_PAYEE):
+        return {}, False
+    if not _varies(amounts.sample, cells) and not says(header, r"\b[dcs][rb]? ?[dch]r?\b|debit|credit|sign|soll"):
+        return {}, False
+    usual = max(codes, key=lambda code: amounts.values[_rows(cells, code)].sum()).lower()
+    return {code: "kept" if code.lower() in (usual, "") else "reversed" for code in codes}, True
+
+
+def _varies(sample: Sample, cells: pl.Series) -> bool:
+    return sample.varies(cells.rank("dense").to_numpy().astype(np.int64))
 
 
 def _sorted(amounts: _Amounts, header: str, cells: pl.Series) -> tuple[dict[str, str], bool]:
     """The kind of each code, and whether its words leave no doubt."""
     sample = amounts.sample
-    codes: list[str] = cells.unique().sort().to_list()
-    if len(codes) > MOST_CODES or says(header, words.OF_CLAIM_OR_PAYEE):
+    if cells.n_unique() > MOST_CODES or says(header, words.OF_CLAIM_OR_PAYEE):
         return {}, False
     sorts_rows, names_kind = says(header, words.SORTS_ROWS), says(header, words.NAMES_A_KIND)
-    varies = sample.varies(cells.rank("dense").to_numpy().astype(np.int64))
-    histories = sample.claims_with_several_rows(np.ones(len(cells), dtype=bool))
-    if not varies and not sorts_rows and histories >= ENOUGH_CLAIMS:
+    varies = _varies(sample, cells)
+    if not varies and not sorts_rows and sample.claims_with_several_rows(np.ones(len(cells), bool)) >= ENOUGH_CLAIMS:
         return {}, False
-    rows = {code: _rows(cells, code) & amounts.moves for code in codes}
-    marks = {code.lower() for code in codes if code}
-    if marks in DEBITS_AND_CREDITS or marks in SIGNS:
-        if not varies and not says(header, r"\b[dcs][rb]? ?[dch]r?\b|debit|credit|sign|soll"):
-            return {}, False
-        usual = max(codes, key=lambda code: amounts.values[rows[code]].sum()).lower()
-        return {code: "kept" if code.lower() in (usual, "") else "reversed" for code in codes}, True
-
-    named = {code: code_named(code, whole=not (sorts_rows or names_kind)) for code in codes}
-    unknown = [code for code in codes if code and not named[code] and rows[code].any()]
-    kinds = {code: kind for code, kind in named.items() if kind}
-    if varies and sample.columns.kind == "transactions":
-        kinds |= {code: kind for code in unknown if (kind := _behaviour(amounts, rows[code], cells))}
-    # Under a header that only says Amount, codes that cannot be read leave it open what is being added up.
-    opaque = all(len(code) <= 4 or code.isupper() or not code.isalpha() for code in unknown)
-    is_vague = not any(map(words.amount_named, sample.columns.parts[sample.columns.paid_column or ""]))
-    lettered = "p" in marks and len(marks) > 1 and marks <= INITIALS.keys()
-    if varies and unknown and ((is_vague and (sorts_rows or (names_kind and opaque))) or lettered):
-        kinds = _guesses(amounts, {code: rows[code] for code in unknown}, kinds, lettered) | kinds
-    for code, kind in kinds.items():
-        if kind == "reserve":
-            kinds[code] = _reserve_kind(code, amounts, [rows[each] for each in kinds if named[each] == named[code]])
+    rows = {code: _rows(cells, code) & amounts.moves for code in cells.unique().sort()}
+    kinds = {code: kind for code in rows if (kind := code_named(code, whole=not (sorts_rows or names_kind)))}
+    if says(header, "status"):
+        # An outstanding cheque is one that is not yet cashed.
+        kinds = {code: "payment" if kind == "reserve" else kind for code, kind in kinds.items()}
+    unknown = {code: among for code, among in rows.items() if code and code not in kinds and among.any()}
+    if unknown and varies and sample.columns.kind == "transactions" and not _is_a_figure(sample, header, list(rows)):
+        kinds |= {code: "reserve" for code, among in unknown.items() if _is_reserve(amounts, among)}
+        is_reserve = np.any(
+            [amounts.moves & False, *(rows[code] for code in kinds if kinds[code] == "reserve")], axis=0
+        )
+        rest = _Amounts.of(sample, np.where(is_reserve, 0, amounts.values))
+        left = {code: among for code, among in unknown.items() if code not in kinds}
+        kinds |= {code: kind for code, among in left.items() if (kind := _behaviour(rest, among, cells))}
+        left = {code: among for code, among in left.items() if code not in kinds}
+        # Under a header that only says Amount, codes that cannot be read leave it open what is being added up.
+        is_vague = not any(map(words.amount_named, sample.columns.parts[sample.columns.paid_column or ""]))
+        opaque = all(len(code) <= 4 or code.isupper() or code.isdigit() for code in unknown)
+        marks = {code.lower() for code in rows if code}
+        if "p" in marks and marks <= INITIALS.keys():
+            kinds |= {code: _by_initial(code, rest, among) for code, among in left.items()}
+        elif is_vague and (sorts_rows or (opaque and (names_kind or _differ_in_size(rest, list(left.values()))))):
+            kinds |= _guesses(rest, left, has_payments="payment" in kinds.values())
+    reserves = [rows[code] for code in kinds if kinds[code] == "reserve"]
+    kinds |= {code: _reserve_kind(code, amounts, reserves) for code in kinds if kinds[code] == "reserve"}
     sorts_kinds = any(kind in ("expense", "recovery") or kind.startswith("reserve") for kind in kinds.values())
     ordinary = "payment" if sorts_kinds else "kept"
-    return {code: ordinary if kinds.get(code, "payment") == "payment" else kinds[code] for code in codes}, not unknown
+    return {code: ordinary if kinds.get(code, "payment") == "payment" else kinds[code] for code in rows}, not unknown
+
+
+def _is_a_figure(sample: Sample, header: str, codes: Sequence[str]) -> bool:
+    """A small table has few dates and amounts, and a row's number or age goes with its kind without saying it."""
+    if any(re.search(r"\d[-/.,:]\d", code) for code in codes):
+        return True
+    counts = says(header, r"\b(no|nr|num|nbr|number|seq|sequence|id|year|month|quarter|period|lag|age)\b")
+    return (counts and not says(header, "type|kind")) or (len(codes) == len(sample.rows) > ENOUGH_ROWS)
+
+
+def _is_reserve(amounts: _Amounts, rows: Bools) -> bool:
+    """Reserves open a claim, and move both ways."""
+    values, others = amounts.values, amounts.moves & ~rows
+    if rows.sum() < ENOUGH_ROWS or others.sum() < ENOUGH_ROWS:
+        return False
+    if abs(values[rows].sum()) < 0.005 and np.mean(_repeats(amounts.sample, values, rows)) > 0.99:
+        return False  # Pairs that cancel.
+    both_ways = 0.2 < np.mean(values[rows] < 0) < 0.8 and np.mean(values[others] < 0) < 0.05
+    return bool(both_ways) or _opens_claims(amounts, rows)
+
+
+def _differ_in_size(amounts: _Amounts, codes: Sequence[Bools]) -> bool:
+    """Whether nine in ten of one code's amounts are below the middle one of another's."""
+    sizes = [np.abs(amounts.values[rows]) for rows in codes if rows.sum() >= 3 * ENOUGH_ROWS]
+    return len(sizes) > 1 and min(np.quantile(each, NEARLY_ALL) for each in sizes) < max(map(np.median, sizes))
+
+
+def _by_initial(code: str, amounts: _Amounts, rows: Bools) -> str:
+    kind = INITIALS[code.lower()]
+    return "recovery" if kind == "reserve" and (amounts.values <= amounts.earlier)[rows].all() else kind
 
 
 def _behaviour(amounts: _Amounts, rows: Bools, cells: pl.Series) -> str | None:
@@ -165,15 +216,14 @@ def _behaviour(amounts: _Amounts, rows: Bools, cells: pl.Series) -> str | None:
     others = amounts.moves & ~rows
     if rows.sum() < ENOUGH_ROWS or others.sum() < ENOUGH_ROWS:
         return None
-    if _opens_claims(amounts, rows) or (0.2 < np.mean(values[rows] < 0) < 0.8 and np.mean(values[others] < 0) < 0.05):
-        return None if abs(values[rows].sum()) < 0.005 and np.mean(_repeats(sample, values, rows)) > 0.99 else "reserve"
     frame = pl.DataFrame({"claim": sample.claim, "size": np.abs(values), "code": cells})
     mirrored = frame.select(pl.col("code").n_unique().over("claim", "size") > 1).to_series().to_numpy()
     if mirrored[rows].mean() > NEARLY_ALL and mirrored[others].mean() < 0.5:
         return "ignored"
     # No more is recovered than was paid, whereas a further payment is often more.
     covered = values <= amounts.earlier
-    later = others & ~amounts.leads
+    largest = frame.filter(others).group_by("code").agg(pl.col("size").sum()).sort("size", "code")["code"][-1]
+    later = others & ~amounts.leads & (cells == largest).to_numpy()
     if covered[rows].all() and later.sum() >= ENOUGH_ROWS and covered[later].mean() ** rows.sum() < CHANCE:
         return "recovery"
     return None
@@ -195,22 +245,16 @@ def _opens_claims(amounts: _Amounts, rows: Bools) -> bool:
     return bool(np.mean((rows & on_report)[leads]) > NEARLY_ALL and np.mean(on_report[others]) < 0.5)
 
 
-def _guesses(amounts: _Amounts, rows: Mapping[str, Bools], known: Mapping[str, str], lettered: bool) -> dict[str, str]:
-    """For codes with too few rows to show what they are. At least one is not a payment, or there is nothing to ask."""
+def _guesses(amounts: _Amounts, rows: Mapping[str, Bools], has_payments: bool) -> dict[str, str]:
+    """For codes whose rows do not show what they are. The largest is taken to be payments, if no other code is."""
     guesses = {}
     for code, among in rows.items():
-        covered = (amounts.values <= amounts.earlier)[among].all()
-        if lettered:
-            kind = INITIALS[code.lower()]
-            guesses[code] = "recovery" if kind == "reserve" and covered else kind
-        elif (amounts.values[among] < 0).all():
+        if (amounts.values[among] < 0).all():
             guesses[code] = "payment"
-        else:
-            guesses[code] = "reserve" if among.sum() < (amounts.moves).sum() and _opens_claims(amounts, among) else ""
-    doubtful = [code for code, kind in guesses.items() if not kind and code not in known]
-    if "payment" not in known.values() and doubtful:
-        doubtful.remove(max(doubtful, key=lambda code: amounts.values[rows[code]].sum()))
-    return {code: "expense" if code in doubtful else kind or "payment" for code, kind in guesses.items()}
+        elif (amounts.moves & ~among).any() and _opens_claims(amounts, among):
+            guesses[code] = "reserve"
+    left = sorted(rows.keys() - guesses.keys(), key=lambda code: (-amounts.values[rows[code]].sum(), code))
+    return guesses | {code: "expense" if rank or has_payments else "payment" for rank, code in enumerate(left)}
 
 
 def _reserve_kind(code: str, amounts: _Amounts, codes: Sequence[Bools]) -> str:

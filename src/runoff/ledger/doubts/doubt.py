@@ -27,14 +27,15 @@ class Unsettled(BadData):
     doubts: Sequence[Doubt] = ()
 
     @classmethod
-    def over(cls, doubts: Sequence[Doubt]) -> Self:
+    def over(cls, doubts: Sequence[Doubt], to_ignore: Sequence[Doubt]) -> Self:
+        """`to_ignore` are those that arise in turn if each is ignored."""
         guessed = " They are partly a guess, so check them." * (not all(doubt.sure for doubt in doubts))
         paragraphs = [
             "\n".join(doubt.finding for doubt in doubts),
             f"To use what was found, add these lines to the end of the file given to --config.{guessed}",
             as_toml(use for doubt in doubts for use in doubt.uses),
             "To ignore it, add these instead:",
-            as_toml(use for doubt in doubts for use in doubt.otherwise),
+            as_toml(use for doubt in to_ignore for use in doubt.otherwise),
         ]
         summary = "A column of the claims may change the money. `runoff check` names it, and gives the lines to add."
         error = cls("\n\n".join(paragraphs), summary)

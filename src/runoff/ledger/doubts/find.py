@@ -29,7 +29,7 @@ def doubts_of_tables(tables: Sequence[Records]) -> list[Doubt]:
     of_amounts = [sample for sample in samples if sample.columns.kind != "claims"]
     has_reserves = any(part.amount in RESERVES for each in tables for part in each.parts)
     return (
-        [doubt for sample in of_amounts for doubt in unused_codes(sample)][:1]
+        [doubt for sample in of_amounts for doubt in unused_codes(sample)]
         or [doubt for sample in samples for doubt in unused_keys(sample)]
         or [doubt for sample in of_amounts for doubt in unused_amounts(sample, has_reserves)]
         or [doubt for sample in samples for doubt in unused_currencies(sample)]

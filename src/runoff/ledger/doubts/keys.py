@@ -88,20 +88,24 @@ def _own_balances(sample: Sample, rows: pl.DataFrame, header: str) -> float:
         return score
     if parts_of(rows, "case_reserve"):
         held = total_of(rows, "case_reserve") != 0
-    elif "is_open" in rows.columns:
+    elif "is_open" in rows.columns and header in sample.spare:
         held = pl.col("is_open")
     else:
         return 0
     rows = rows.with_columns(held=held).drop_nulls("held")
     rows = rows.with_columns(ends_held=pl.col("held").last().over("claim"))
     by_part = rows.group_by("claim", "part").agg(
-        pl.col("ends_held").first(), was_held=pl.col("held").any(), still_held=pl.col("held").last()
+        pl.col("ends_held", "date").last(), was_held=pl.col("held").any(), still_held=pl.col("held").last()
     )
     claims = by_part.group_by("claim").agg(
-        pl.len(), pl.col("was_held", "still_held").sum(), pl.col("ends_held").first()
+        pl.len(),
+        pl.col("still_held").sum(),
+        pl.col("ends_held").first(),
+        days=pl.col("date").filter("was_held").n_unique(),
     )
     claims = claims.filter(pl.col("len") > 1)
-    finished = claims.filter(~pl.col("ends_held") & (pl.col("was_held") > 1))
+    # Rows of the closing day may all repeat the claim's own balance.
+    finished = claims.filter(~pl.col("ends_held") & (pl.col("days") > 1))
     if len(finished) >= ENOUGH_CLAIMS:
         settled = finished.select((pl.col("still_held") == 0).mean()).item()
         return float(settled) if settled > 0.5 else 0
