@@ -56,7 +56,7 @@ def _in_words(totals: dict[str, Any]) -> "Iterator[str]":
             yield f"  rounded  {source['amounts_rounded']:,} amounts to six decimals"
     yield from ["", f"At {totals['as_of']}"]
     lines = [*totals["lines"], totals | {"line": "all"}]
-    amounts = [name for name in ("paid", "expense", "case_reserve") if totals[name] is not None]
+    amounts = [name for name in ("paid", "recovery", "expense", "case_reserve") if totals[name] is not None]
     yield from _table(
         ["line", "claims", "RBNP", "RBNS", "closed", *(name.replace("_", " ") for name in amounts)],
         [[line["line"], line["claims"], *line["status"].values(), *(line[name] for name in amounts)] for line in lines],
@@ -68,8 +68,9 @@ def _in_words(totals: dict[str, Any]) -> "Iterator[str]":
             [[note["line"], note["item"], note["count"], note["amount"]] for note in noted],
         )
     if totals["quality"]:
-        yield ""
-        yield from _table(["line", "check", "outcome", "detail"], [list(row.values()) for row in totals["quality"]])
+        others = [list(row.values()) for row in totals["quality"] if row["outcome"] != "pass"]
+        yield from ["", f"{len(totals['quality']) - len(others)} of {len(totals['quality'])} quality checks pass."]
+        yield from _table(["line", "check", "outcome", "detail"], others) if others else ()
     for row in totals["set_aside"][:5]:
         yield f"Set aside: {row['source']}, row {row['row']}: {row['cause']}"
 

@@ -120,10 +120,18 @@ def test_amounts_that_are_netted_already_stop_nothing(headers, rows, paid):
     assert totals(read(transactions(headers, *rows)))[0] == paid
 
 
-@pytest.mark.parametrize("payments", [[100 * 1.03**step for step in range(6)], [50, 4000]], ids=["indexed", "advance"])
-def test_payments_that_only_rise_need_not_be_running_totals(payments):
-    rows = [f"{claim}:{amount:.2f}" for claim in range(24 // len(payments)) for amount in payments]
-    assert len(read(transactions("paid", *rows)).rows) == 24
+@pytest.mark.parametrize(
+    ("means", "noise"),
+    [([1.03**step for step in range(6)], 0), ([3, 7], 0.2), ([2, 3, 5], 0), ([1, 2, 4], 0.3), ([4, 3, 2, 1], 0.5)],
+)
+def test_running_totals_are_told_from_payments_that_rise(means, noise):
+    rng = np.random.default_rng(0)
+    amounts = rng.lognormal(7, 1, (60, 1)) * means * rng.lognormal(0, noise, (60, len(means)))
+    claims = pl.DataFrame({"claim_id": np.arange(amounts.size) // len(means), "paid": amounts.ravel().round(2)})
+    claims = claims.with_columns(accident_date=AS_OF, report_date=AS_OF, date=AS_OF)
+    assert len(read(claims).rows) == amounts.size
+    if len(means) > 3:
+        assert "running total" in refusal(claims.with_columns(pl.col("paid").cum_sum().over("claim_id")))
 
 
 def test_a_new_code_stops_the_run_and_its_lines_join_the_others():

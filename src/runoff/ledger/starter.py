@@ -45,7 +45,7 @@ def starter(claims: Sequence[str], folder: Path, config: Config) -> Starter:
         f"claims = {toml_value([_relative(each, folder) for each in claims])}",
         '# exposure = "exposure.csv"  # line, origin, exposure and, if you have it, premium',
         "",
-        f"models = {toml_value(config.models)}",
+        f"# models = {toml_value(config.models)}  # and incurred-chain-ladder, if there are case reserves",
         f"grain = {toml_value(config.grain)}  # year, quarter or month",
         f"year_end = {config.year_end}  # the last month of the fiscal year",
         f"simulations = {config.simulations}",

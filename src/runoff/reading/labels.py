@@ -1,6 +1,4 @@
-"""Columns of names: claim numbers, lines and origins."""
-
-import re
+"""Columns of names and reference numbers, which stay text."""
 
 import polars as pl
 
@@ -31,17 +29,3 @@ def are_simple(cells: pl.Series) -> bool:
     if firsts.filter(firsts.str.len_bytes() == len("NULL")).is_in(SQL_NULLS).any():
         return False
     return bool(firsts.str.contains(r"^[0-9A-Za-z]([ -*,-~]*[0-9A-Za-z])?$").all())
-
-
-def origin_label(text: str) -> str | None:
-    """`AY 2011`, `Q3 2011` or `201109` as results write them: `2011`, `2011Q3` and `2011-09`."""
-    text = re.sub(r"^(AY|FY|CY|UY)[ _-]?|[.,]0+$", "", text.strip().upper())
-    year = r"(?P<year>(?:19|2[01])[0-9]{2})"
-    if re.fullmatch(year, text):
-        return text
-    quarter = r"Q(?P<quarter>[1-4])"
-    if found := re.fullmatch(f"{year}[-_/ ]?{quarter}", text) or re.fullmatch(f"{quarter}[-_/ ]?{year}", text):
-        return f"{found['year']}Q{found['quarter']}"
-    month = r"(?P<month>0?[1-9]|1[0-2])"
-    found = re.fullmatch(rf"{year}(?:[-_/M]|(?=..$)){month}", text) or re.fullmatch(f"{month}[-/]{year}", text)
-    return f"{found['year']}-{int(found['month']):02}" if found else None

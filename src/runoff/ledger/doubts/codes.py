@@ -37,7 +37,7 @@ class _Amounts:
     values: Floats
     moves: Bools
     earlier: Floats
-    """All the claim's earlier amounts."""
+    """All the claim's amounts on earlier days."""
     leads: Bools
     """Whether it is the claim's first amount."""
 
@@ -45,7 +45,9 @@ class _Amounts:
     def of(cls, sample: Sample, values: Floats) -> "_Amounts":
         moves = values != 0
         leads = moves & (sample.so_far(moves.astype(float)) == 1)
-        return cls(sample, values, moves, sample.so_far(values) - values, leads)
+        before = sample.rows.with_columns(before=sample.so_far(values) - values)
+        earlier = before.select(pl.col("before").first().over("claim", "date"))
+        return cls(sample, values, moves, earlier.to_series().to_numpy(), leads)
 
 
 def unused_codes(sample: Sample) -> Iterator[Doubt]:

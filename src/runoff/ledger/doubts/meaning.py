@@ -16,8 +16,9 @@ from runoff.ledger.uses import Codes, stated
 from runoff.reading.problems import listed, quoted
 
 SAMPLE_ROWS, SAMPLE_BLOCKS = 100_000, 50
-ENOUGH_RISES = 10
-FEW_FALLS = 0.1
+ENOUGH_STEPS = 10
+SMALL_STEP = 0.2
+FEW_FALLS = 0.2
 """A running total falls only with a refund. Of successive payments, about half are less than the one before."""
 MOST = 0.8
 CENT = 0.011
@@ -54,24 +55,37 @@ def running_totals(tables: Sequence[Records], rows: pl.DataFrame, config: Config
 
 
 def _rise_like_totals(rows: pl.DataFrame, flow: str) -> bool:
+    """Payments may also rise, as from an advance to a settlement or with an index, so that alone is not enough."""
     amount = pl.col(flow) + pl.col("recovered") if flow == "paid" else pl.col(flow)
-    rows = rows.with_columns(amount=amount, release=-change_in(carried_forward("case_reserve")))
-    # A row that only moves the reserve may leave the total blank.
-    steps = rows.filter(pl.col("amount") != 0).with_columns(before=pl.col("amount").shift(1)).filter(~FIRST_OF_CLAIM)
-    steps = steps.with_columns(rise=pl.col("amount") - pl.col("before")).filter(pl.col("rise").abs() > CENT)
-    rises = steps.filter(pl.col("rise") > 0, pl.col("before") > 0)
-    if len(rises) < ENOUGH_RISES or len(steps) - len(rises) > 2.5 * FEW_FALLS * len(steps):
+    rise, growth, release = pl.col("rise"), pl.col("rise") / (pl.col("amount") - pl.col("rise")), pl.col("release")
+    steps = (
+        rows.with_columns(amount=amount, release=-change_in(carried_forward("case_reserve")))
+        .filter(pl.col("amount") > 0)  # A row that only moves the reserve may leave the total blank.
+        .with_columns(rise=pl.col("amount").diff())
+        .filter(~FIRST_OF_CLAIM, rise.abs() > CENT)
+        .with_columns(rise_before=pl.when(~FIRST_OF_CLAIM).then(rise.shift(1)))
+    )
+
+    def share(among: pl.DataFrame, rule: pl.Expr) -> float:
+        return float(among.select(rule.mean()).item() or 0)
+
+    falls = share(steps, rise < 0)
+    if len(steps) < ENOUGH_STEPS or falls > FEW_FALLS:
         return False
     # A payment uses up about as much of the reserve, which tells the two readings apart.
-    released = rises.filter(pl.col("release") > 0)
-    if flow == "paid" and len(released) >= ENOUGH_RISES:
-        nearer = (pl.col("release") - pl.col("rise")).abs() < (pl.col("release") - pl.col("amount")).abs()
-        if abs((share := released.select(nearer.mean()).item()) - 0.5) > MOST - 0.5:
-            return bool(share > 0.5)
-    growth = rises["rise"] / rises["before"]
-    # An indexed pension only ever rises, but by little. An advance and then a settlement rise manyfold.
-    is_ordinary = (growth > 0.15).sum() > len(rises) / 4 and (growth < 1).sum() > len(rises) / 10
-    return is_ordinary and len(steps) - len(rises) <= FEW_FALLS * len(steps)
+    if flow == "paid" and len(released := steps.filter(rise > 0, release > 0)) >= ENOUGH_STEPS:
+        nearer = (release - rise).abs() < (release - pl.col("amount")).abs()
+        if share(released, nearer & (release / rise).is_between(0.5, 2)) > 0.5:
+            return True
+        if share(released, nearer) < 1 - MOST:
+            return False
+    later = steps.drop_nulls("rise_before")
+    if len(later) < ENOUGH_STEPS / 2 or share(steps, growth > SMALL_STEP) < 0.25:
+        return False
+    # Payments that are often a little more than the last would as often be a little less.
+    small = steps.filter(growth.abs() < SMALL_STEP)
+    one_sided = len(small) >= ENOUGH_STEPS / 2 and share(small, rise < 0) < 0.25
+    return one_sided or (falls < 0.02 and share(later, rise < 1.05 * pl.col("rise_before")) > 0.4)
 
 
 def reserve_changes(tables: Sequence[Records], rows: pl.DataFrame) -> Iterator[Doubt]:
