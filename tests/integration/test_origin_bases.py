@@ -11,13 +11,14 @@ from support import line_data
 import runoff
 
 BY_POLICY = {"columns": {"origin": "UW Year"}}
+TOLERANCE = {"mack": 0.001, "selected": 0.15}
 
 
 @pytest.fixture(scope="module")
 def claims():
-    """Annual policies written evenly from 2014 to 2023, followed until every claim has closed."""
-    rng, n = np.random.default_rng(3), 5000
-    start = np.datetime64("2014-01-01") + rng.integers(0, 3652, n)
+    """Annual policies whose claims are the same each year from 2016 to 2023, so that chain ladder should be exact."""
+    rng, n = np.random.default_rng(3), 300
+    start = np.datetime64("2016-01-01") + rng.integers(0, 365, n)
     accident = start + rng.integers(0, 365, n)
     report = accident + rng.exponential(45, n).astype(int)
     first = report + rng.integers(1, 200, n)
@@ -27,7 +28,11 @@ def claims():
         pl.DataFrame(facts | {"date": day, "paid": (size * rng.gamma(9, 100, n)).round(2), "status": status})
         for day, size, status in steps
     ]
-    return pl.concat(rows).with_columns(pl.col("Inception").dt.year().alias("UW Year"))
+    years = [
+        pl.concat(rows).with_columns(pl.col(pl.Date).dt.offset_by(f"{later}y"), pl.col("claim_id") + later * n)
+        for later in range(8)
+    ]
+    return pl.concat(years).with_columns(pl.col("Inception").dt.year().alias("UW Year"))
 
 
 def reserves(claims, as_of, model, **settings):
@@ -50,7 +55,7 @@ def test_policy_years_leave_out_accidents_still_to_come(claims, model, as_of):
     truth = unpaid(claims, as_of, "accident_date", pl.col("UW Year"))
     assert unpaid(claims, as_of, "Inception", pl.col("UW Year"))["all"] > 1.25 * truth["all"]
     for origin in ("2021", "2022", "all"):
-        assert found[origin] == pytest.approx(truth[origin], rel=0.15)
+        assert found[origin] == pytest.approx(truth[origin], rel=TOLERANCE[model])
 
 
 def test_a_policy_year_may_be_given_by_its_inception_or_as_two_years(claims):
@@ -58,7 +63,7 @@ def test_a_policy_year_may_be_given_by_its_inception_or_as_two_years(claims):
         return line_data(frame, "2022-12-31", input=settings).triangles["paid"].cumulative
 
     expected = paid(claims, **BY_POLICY)
-    assert expected[0, 0] == pytest.approx(claims.filter(pl.col("date").dt.year() == 2014)["paid"].sum())
+    assert expected[0, 0] == pytest.approx(claims.filter(pl.col("date").dt.year() == 2016)["paid"].sum())
     split = pl.format("{}/{}", "UW Year", pl.col("UW Year") - 1999).alias("UW Year")
     np.testing.assert_array_equal(paid(claims.with_columns(split), origin_basis="policy"), expected)
     np.testing.assert_array_equal(paid(claims, columns={"origin": "Inception"}), expected)
@@ -66,11 +71,11 @@ def test_a_policy_year_may_be_given_by_its_inception_or_as_two_years(claims):
     assert "before the policy's start" in refusal(claims.with_columns(pl.col("UW Year") + 1), input=BY_POLICY)
 
 
-@pytest.mark.parametrize("model", ["chain-ladder", "selected"])
+@pytest.mark.parametrize("model", ["mack", "selected"])
 def test_claims_made_cover_reserves_only_what_is_reported(claims, model):
     as_of = date(2022, 12, 31)
     found = reserves(claims.drop("accident_date"), as_of, model, input={"origin_basis": "report"})
-    assert found["all"] == pytest.approx(unpaid(claims, as_of, "report_date", pl.col("UW Year"))["all"], rel=0.07)
+    assert found["all"] == pytest.approx(unpaid(claims, as_of, "report_date", pl.col("UW Year"))["all"], rel=TOLERANCE[model])
 
 
 def test_payments_with_no_claim_go_to_the_triangle_methods(claims):

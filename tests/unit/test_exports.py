@@ -96,7 +96,7 @@ def test_the_lines_that_ignore_a_column_read_the_file_as_it_stands():
         ("Amount,Voided", ["500,Y", "500,N"], (500, 0, 0, 0)),
         ("Paid,Entry", ["500,Payment", "500,Reversal", "80,Payment"], (80, 0, 0, 0)),
         ("Amount,Code", ["900,R", "500,P", "40,E"], (500, 40, 0, 900)),
-        ("Amount,Type,Cost Type", ["900,Reserve,Loss", "70,Reserve,Expense", "50,Payment,Expense", "9,Payment,Loss"], (9, 50, 0, 900)),
+        ("Amount,Type,Cost Type", ["900,Res,Loss", "70,Res,Exp", "50,Pay,Exp", "9,Pay,Loss"], (9, 50, 0, 900)),
         ("Amount,Type", ["900,Reserve balance", "-100,Reserve change", "9,Payment"], (9, 0, 0, 800)),
         ("paid,reserve,Garantie", ["0,900,RC", "200,0,DOM"], (200, 0, 0, 900)),
     ],
