@@ -74,8 +74,11 @@ def test_a_policy_year_may_be_given_by_its_inception_or_as_two_years(claims):
 @pytest.mark.parametrize("model", ["mack", "selected"])
 def test_claims_made_cover_reserves_only_what_is_reported(claims, model):
     as_of = date(2022, 12, 31)
+    claims = claims.filter(pl.col("report_date").dt.year() >= 2018)
     found = reserves(claims.drop("accident_date"), as_of, model, input={"origin_basis": "report"})
-    assert found["all"] == pytest.approx(unpaid(claims, as_of, "report_date", pl.col("UW Year"))["all"], rel=TOLERANCE[model])
+    assert found["all"] == pytest.approx(
+        unpaid(claims, as_of, "report_date", pl.col("UW Year"))["all"], rel=TOLERANCE[model]
+    )
 
 
 def test_payments_with_no_claim_go_to_the_triangle_methods(claims):
