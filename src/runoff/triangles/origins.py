@@ -1,12 +1,13 @@
 """Placing a triangle file's origins on the calendar. Months are `grid.month_number`s."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import polars as pl
 
 from runoff.config import Config
+from runoff.config.input import DateOrder
 from runoff.errors import InputError
 from runoff.grid import GRAIN_MONTHS, OriginCalendar, month_end, month_number
 from runoff.ledger.periods import named_periods, spacing
@@ -75,12 +76,21 @@ def read_days(source: str, name: str, texts: Labels, config: Config) -> dict[str
     rows = pl.Series("row", list(texts.values()))
     bare = [RANGE.split(BEFORE_DATE.sub("", text))[0 if name == "origin" else -1] for text in texts]
     table = Table(source, pl.DataFrame({name: bare}), rows, "", (), no_problems(), {})
-    dates = parse_dates(table, [name], config.input.date_order)[name]
+    dates = parse_dates(table, [name], config.input.date_order or _order_of_firsts(bare))[name]
     if dates.values.is_null().all():
         forms = "2011, 2011Q3, 2011-09" + (", a date or a number" if name == "origin" else ", a date, a lag or months")
         raise InputError(f"{source}, row {rows[0]}: {name} {quoted(next(iter(texts)))} should be like {forms}.")
     stop_on_problems(source, [dates.problems, table.blame(name, dates.values.is_null(), "cannot be read")])
     return dict(zip(texts, dates.values, strict=True))
+
+
+def _order_of_firsts(texts: Sequence[str]) -> DateOrder | None:
+    """Periods are dated by their first or last days, so 01/07/2019 and 01/10/2019 are not days in January."""
+    found = [re.match(r"(\d\d?)[-/.](\d\d?)[-/.]\d{4}", text) for text in texts]
+    firsts, seconds = ({int(each[field]) if each else 0 for each in found} for field in (1, 2))
+    if seconds == {1} and max(firsts) <= 12:
+        return "month-first"
+    return "day-first" if firsts == {1} and max(seconds) <= 12 else None
 
 
 def first_rows(cells: pl.DataFrame, column: str) -> Labels:
