@@ -1,6 +1,8 @@
 """runoff from Python for a ready-made triangle, and the stages that its command shares."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import date
 from typing import Any, Literal
@@ -16,6 +18,7 @@ from runoff.models.interface import LineData
 from runoff.models.registry import model_names, with_default_models
 from runoff.models.unused_settings import unused_settings
 from runoff.notebook.results import Results
+from runoff.pipeline import Item, Result
 from runoff.reading.sources.frames import is_frame
 from runoff.reading.table import read_table
 from runoff.results.results import RunTables
@@ -25,6 +28,8 @@ from runoff.runs.triangle_runs import triangle_record
 from runoff.scoring.diagonals import score
 from runoff.scoring.held_out import held_out
 from runoff.scoring.ranking import over_dates
+from runoff.simulation.forecast import Forecast
+from runoff.simulation.run import Job
 from runoff.triangles.exposure import by_origin
 from runoff.triangles.read import read_triangles
 from runoff.triangles.ready_made import ReadyMade, valuation_month
@@ -141,7 +146,7 @@ def reserve_triangles(triangles: ReadyMade, as_of: int | str | date | None, conf
     config = config.model_copy(update=calendar)
     lines = [_line_data(triangles, line, month) for line in triangles.lines_at(month)]
     with one_blas_thread():
-        valuation = pipeline.value(lines, config)
+        valuation = pipeline.value(lines, config, _LinesSideBySide(lines, config))
         tables = tabulate(valuation, config)
         if month < triangles.last_month:
             if realised := held_out(triangles, lines, config.horizon):
@@ -152,6 +157,23 @@ def reserve_triangles(triangles: ReadyMade, as_of: int | str | date | None, conf
                 )
     warnings += [*valuation.warnings, *unused_settings(config, valuation.forecasts)]
     return RunTables(tables, valuation.as_of, config, (*triangles.warnings, *warnings))
+
+
+class _LinesSideBySide(pipeline.Runner):
+    """A triangle's draws are too quick to share out, so where there are many lines each has a thread to itself."""
+
+    def __init__(self, lines: Sequence[LineData], config: Config) -> None:
+        self.threads = config.workers or os.cpu_count() or 1
+        self.lines = lines if len(lines) >= 2 * self.threads else None
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        if items is not self.lines:
+            return super().map(function, items)
+        with ThreadPoolExecutor(self.threads) as pool:
+            return list(pool.map(function, items))
+
+    def simulate(self, job: Job, workers: int | None, subject: str) -> Forecast:
+        return super().simulate(job, workers if self.lines is None else 1, subject)
 
 
 def _with_exposure(triangles: ReadyMade, source: Any, config: Config) -> ReadyMade:
