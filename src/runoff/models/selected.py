@@ -1,26 +1,26 @@
-"""The product's default figure for a line: claim by claim where the line can bear it, or else from its triangle."""
+"""The product's default figure for a line: claim by claim where the line can bear it, or else from its triangles."""
 
 from dataclasses import replace
 from functools import partial
 
 from runoff.config import Config
 from runoff.errors import Unsuitable
+from runoff.models.credible_blend import model as credible_blend
 from runoff.models.interface import Fit, LineData, Margins
 from runoff.models.registry import completed, fitter
-from runoff.models.young_line import at_least_case_reserves
 
 CLAIM_MODEL = "conditional-copula"
-TRIANGLE_MODEL = "calendar-chain-ladder"
+TRIANGLE_MODEL = "credible-blend"
 
 
 def fit(data: LineData, config: Config) -> Fit | Margins:
     if data.book is None:
-        return _explained(fitter(TRIANGLE_MODEL)(data, config), f"Chose {TRIANGLE_MODEL}, as the input is a triangle.")
+        return _explained(credible_blend.fit(data, config), f"Chose {TRIANGLE_MODEL}, as the input is a triangle.")
     try:
         margins = fitter(CLAIM_MODEL)(data, config)
     except Unsuitable as reason:
         why = f"Fell back to {TRIANGLE_MODEL}, as the line is too thin for {CLAIM_MODEL}: {reason}."
-        fallback = at_least_case_reserves(completed(fitter(TRIANGLE_MODEL)(data, config)), data.book)
+        fallback = credible_blend.fit(data, config)
         return replace(fallback, warnings=(why, *fallback.warnings))
     return Margins(partial(_explained, margins, f"Chose {CLAIM_MODEL}, as the line has enough claims to fit it."))
 

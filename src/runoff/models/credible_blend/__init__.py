@@ -1,0 +1,1 @@
+"""A weighted mean of paid and incurred estimates, on patterns steadied by credibility. See docs/methods."""

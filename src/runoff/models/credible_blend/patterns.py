@@ -1,0 +1,103 @@
+"""Development patterns in which each step is a credibility blend of its own cells and the step before."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from runoff.arrays import Floats
+from runoff.models.credible_blend.constants import IncurredConstants, PatternConstants
+from runoff.models.credible_blend.experience import Experience, Measure, before, by_age, exposed, total
+from runoff.models.credible_blend.sizes import LEAST_SHARE, developed_shares, noise
+from runoff.models.triangle_methods.history import ratio
+
+FASTEST_PACE = 2.0
+"""A step pays more than is outstanding where recoveries follow, but never more than this multiple of it."""
+SLOWEST_PACE = 0.01
+"""The least yearly pace that one step suggests for the next."""
+
+
+@dataclass(frozen=True)
+class Emergence:
+    developed: Floats
+    """By age: the share of the oldest age's amount."""
+    credibility: Floats
+    """By step: the weight of its own cells."""
+    noise: Floats
+    recent_excess: Floats
+    """What was added to every step for the latest diagonals, per unit of its activity."""
+
+
+def emergence(
+    experience: Experience, measure: Measure, sizes: Floats, activity: Floats | None, constants: PatternConstants
+) -> Emergence:
+    """`activity` is what a step's changes are in proportion to, by step and per unit of size. For paid it is None,
+    as that is the step's share itself."""
+    period, weights = experience.period, experience.weights(measure.used, constants.memory)
+    size = exposed(weights, sizes)
+    own = ratio(by_age(weights, measure.increments), size)
+    dispersion = noise(measure, sizes, activity)
+
+    shares, credibility = own.copy(), (size > 0) * 1.0
+    for step in _steps_with_a_guide(experience):
+        last = shares[..., step - 1]
+        to_emerge = np.clip(1 - shares[..., :step].sum(axis=-1), 0, 1)
+        suggested = last * (constants.persistence + constants.young_persistence * to_emerge) ** period
+        scale = np.abs(suggested) + (0 if activity is None else activity[..., step])
+        scale = np.maximum(scale, LEAST_SHARE * period)
+        surprise = (own[..., step] - suggested) ** 2 / (scale + (np.abs(own[..., step]) if activity is None else 0))
+        evidence = size[..., step] * (scale + constants.surprise_weight * surprise * period**2)
+        weight = ratio(evidence, evidence + constants.step_ballast * dispersion[..., 0] / period**2)
+        shares[..., step], credibility[..., step] = weight * own[..., step] + (1 - weight) * suggested, weight
+
+    # Case reserving and settlement speed change for all origins at once, so the latest diagonals are pooled over ages.
+    activity = np.abs(shares) if activity is None else activity
+    is_later = np.arange(experience.grid.n_ages) > 0
+    recent = experience.weights(measure.used & is_later, constants.recent_memory)
+    recent_size = exposed(recent, sizes)
+    excess = constants.recent_weight * ratio(
+        total(by_age(recent, measure.increments) - shares * recent_size),
+        total(activity * recent_size) + constants.recent_ballast * dispersion,
+    )
+    excess = np.clip(excess, -0.5, 0.5)
+    shares += excess * activity * is_later
+
+    # The later steps say best what is to come. Where little has emerged that is a difference of near equals.
+    emerged = np.cumsum(shares, axis=-1)
+    developed = np.maximum(1 - (emerged[..., -1:] - emerged), np.clip(emerged / 2, LEAST_SHARE, 1))
+    return Emergence(with_given_factors(developed, measure), credibility, dispersion, excess)
+
+
+def payment_pace(
+    experience: Experience, ultimates: Floats, dispersion: Floats, memory: float, constants: IncurredConstants
+) -> tuple[Floats, Floats]:
+    """By step: the share that it pays of what was outstanding, given `ultimates`; and the credibility of its cells."""
+    paid, period = experience.paid, experience.period
+    weights = experience.weights(paid.used, memory)
+    outstanding = exposed(weights, ultimates) - by_age(weights, before(paid.cumulative))
+    own = np.clip(ratio(by_age(weights, paid.increments), outstanding), 0, FASTEST_PACE)
+    evidence = np.abs(outstanding)
+    credibility = ratio(evidence, evidence + constants.pace_ballast * dispersion / period)
+
+    usual, persistence = 1 - (1 - constants.usual_pace) ** period, constants.pace_persistence**period
+    pace, guided = own.copy(), _steps_with_a_guide(experience)
+    credibility[..., : guided.start] = evidence[..., : guided.start] > 0
+    pace[..., : guided.start] += usual * (1 - credibility[..., : guided.start])
+    for step in guided:
+        suggested = persistence * np.clip(pace[..., step - 1], SLOWEST_PACE * period, 1) + (1 - persistence) * usual
+        pace[..., step] = credibility[..., step] * own[..., step] + (1 - credibility[..., step]) * suggested
+    return pace, credibility
+
+
+def with_given_factors(developed: Floats, measure: Measure) -> Floats:
+    """The shares developed, with the user's factors in place of theirs. The oldest age keeps its share."""
+    if np.isnan(measure.given_factors).all():
+        return developed
+    estimated = developed[..., 1:] / developed[..., :-1]
+    factors = np.where(np.isnan(measure.given_factors), estimated, measure.given_factors)
+    return developed_shares(factors) * developed[..., -1:]
+
+
+def _steps_with_a_guide(experience: Experience) -> range:
+    """A step is no guide to the next while the origin's accidents are still happening in it."""
+    grid = experience.grid
+    return range(int(np.searchsorted(grid.age_months, grid.origin_months)) + 2, grid.n_ages)
