@@ -83,7 +83,7 @@ def _from_paid(experience: Experience, constants: Constants) -> Blended:
     is_ahead = np.arange(shares.shape[-1]) > paid.known_age[:, None]
     return Blended(
         estimates={
-            "paid development": Estimate(paid.latest / share - paid.latest, np.minimum(share, 1)),
+            "paid development": Estimate(paid.latest / share - paid.latest, np.minimum(share, 1) * (paid.latest != 0)),
             "paid expected loss": Estimate((1 - share) * expected, constants.paid.expected_loss_weight * doubt),
         },
         timing=ratio(shares[..., None, :] * is_ahead, 1 - share[..., None]),
@@ -111,7 +111,9 @@ def _from_paid_and_incurred(experience: Experience, incurred: Measure, constants
     by_expected_loss = case_reserves + (1 - reported) * expected
 
     paid_noise = noise(paid, origins.sizes)
-    pace, pace_credibility = payment_pace(experience, paid.latest + by_expected_loss, paid_noise, lead.memory, usual)
+    ultimates = incurred.latest + (1 - reported) * origins.sizes / reported_by_age[..., -1:]
+    ultimates = np.where(incurred.has_origin, ultimates, paid.latest)
+    pace, pace_credibility = payment_pace(experience, ultimates, paid_noise, lead.memory, usual)
     paid_by_age = with_given_factors(np.maximum(1 - np.cumprod(1 - pace, axis=-1), LEAST_SHARE), paid)
     pace = np.where(np.isnan(paid.given_factors).all(), pace, 1 - ratio(1 - paid_by_age, before(1 - paid_by_age, 1)))
     paid_share = paid_by_age[..., paid.known_age]
@@ -127,7 +129,7 @@ def _from_paid_and_incurred(experience: Experience, incurred: Measure, constants
     )
     in_case = np.clip(ratio(reported - paid_share, 1 - paid_share, 1.0), 0, 1)
     has_case = (
-        incurred.has_origin
+        (incurred.latest != 0)
         & (incurred.known_age == paid.known_age)
         & (case_size[..., paid.known_age] > 0)
         & (paid_share < 1)
@@ -137,7 +139,7 @@ def _from_paid_and_incurred(experience: Experience, incurred: Measure, constants
     unreported, unpaid = np.maximum(1 - reported, 0), np.maximum(1 - paid_share, LEAST_SHARE)
     estimates = {
         "incurred development": Estimate(
-            incurred.latest / reported - paid.latest, np.minimum(reported, 1) * incurred.has_origin
+            incurred.latest / reported - paid.latest, np.minimum(reported, 1) * (incurred.latest != 0)
         ),
         "incurred expected loss": Estimate(
             by_expected_loss, usual.incurred_expected_loss_weight * unreported * doubt * incurred.has_origin
