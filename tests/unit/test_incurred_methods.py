@@ -70,7 +70,7 @@ def test_cape_cod_agrees_with_the_package(industry, model, measure, trend, decay
     premium = peer["Earned Premium"].latest_diagonal * on_level[:, None]
     expected = cl.CapeCod(trend=trend, decay=decay).fit(peer[measure], sample_weight=premium).ultimate_
     fitted = fit(model, data, trend=trend, cape_cod_decay=decay, on_level=dict(enumerate(on_level, start=2001)))
-    assert ultimates(fitted, data) == approx(column(expected), rel=1e-4)
+    assert ultimates(fitted, data) == approx(column(expected))
 
 
 def test_one_loss_ratio_is_taken_back_to_each_origins_level():
@@ -133,8 +133,8 @@ def test_berquist_and_shermans_own_examples_agree_with_the_package(model, line, 
     data = with_counts(peer, "Paid", "Reported", "Closed", "Incurred" if measure == "Incurred" else None)
     restated = cl.BerquistSherman("Paid", "Incurred", "Reported", "Closed", trend=0.15).fit_transform(peer)[measure]
     fitted = fit(model, data, severity_trend=0.15)
-    assert fitted.tables["restated"]["restated"].to_numpy() == approx(np.concatenate(rows_of(restated)), rel=1e-3)
-    assert ultimates(fitted, data) == approx(column(cl.Chainladder().fit(restated).ultimate_), rel=1e-3)
+    assert fitted.tables["restated"]["restated"].to_numpy() == approx(np.concatenate(rows_of(restated)))
+    assert ultimates(fitted, data) == approx(column(cl.Chainladder().fit(restated).ultimate_))
 
 
 def test_berquist_sherman_undoes_a_known_strengthening_of_case_reserves():
@@ -149,6 +149,10 @@ def test_berquist_sherman_undoes_a_known_strengthening_of_case_reserves():
     assert "10.0% a year" in fitted.notes[0]
     assert ultimates(fit("incurred-chain-ladder", data), data)[-1] > 1.4 * 100 * size[-1]
     assert reserves(fit("berquist-sherman-paid", data)) == approx(reserves(fit("chain-ladder", data)))
+
+    counts = {"reported_count": [row / 10 for row in reported], "closed_count": [row / 10 for row in closed]}
+    (warning,) = fit("berquist-sherman-incurred", line_of(paid, incurred=incurred, **counts)).warnings
+    assert "under 10 open claims at 12, 24, 36 months" in warning and not fitted.warnings
 
 
 STILL_OPEN = line_of(
