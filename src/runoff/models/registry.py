@@ -22,6 +22,7 @@ IBNR_MODELS = {
     "delay-mixture": "delay_mixture.model:fit",
 }
 TRIANGLE_MODELS = {
+    "credible-blend": "credible_blend.model:fit",
     "chain-ladder": "triangle_methods.chain_ladder:fit",
     "mack": "triangle_methods.mack:fit",
     "calendar-chain-ladder": "triangle_methods.calendar_shocks:fit",

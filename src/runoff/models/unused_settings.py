@@ -45,6 +45,11 @@ READS: dict[str, tuple[str, ...]] = {
     "arrival-copula": ("arrival_copula",),
     "expense-copula": ("expense_copula",),
     "delay-mixture": ("delay_mixture",),
+    "credible-blend": (
+        *_under("triangle.paid", *OWN_WEIGHTS),
+        *_under("triangle.incurred", *OWN_WEIGHTS),
+        *_under("triangle", *(key for key in EXPECTATIONS if key != "cape_cod_decay")),
+    ),
     "chain-ladder": _on_basis(*PATTERN),
     "mack": (*_on_basis(*PATTERN, "tail_sigma", "tail_std_error"), "sigma"),
     "calendar-chain-ladder": (*_on_basis(*OWN_WEIGHTS), "triangle.volume"),

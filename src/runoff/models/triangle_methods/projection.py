@@ -15,6 +15,8 @@ from runoff.models.triangle_methods.tails import Tail
 
 LEAST_RELATIVE_VARIANCE, LEAST_MEAN = 1e-24, 1e-150
 """Below these a gamma law's shape would overflow or its square underflow, so the draw is the mean."""
+SMALLEST_BATCH = 2_500
+"""A triangle's scenario is so cheap that in smaller batches the calls would cost more than the draws."""
 
 Sample = Callable[[np.random.Generator, int], Floats]
 """Draws so many futures, by origin, age and scenario. Scenarios come last, so that each cell's draws lie together."""
@@ -85,6 +87,7 @@ def as_fit(projection: Projection, grid: Grid) -> Fit:
         tables=projection.tables,
         notes=projection.notes,
         warnings=projection.warnings,
+        smallest_batch=SMALLEST_BATCH,
     )
 
 
