@@ -11,6 +11,6 @@ class ReportSettings(Section):
     claim_numbers: bool = True
     """With `false`, both call a claim by a label such as `Claim A`, and leave out the tables that list every claim.
     The CSV files and `input/` still name claims."""
-    detailed_lines: int = Field(default=12, ge=0)
+    detailed_lines: int = Field(default=12, ge=0, le=200)
     """How many lines, from the largest reserve down, have a section of the report and working sheets in the
     workbook. The others are in the summaries and the tables."""

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 
-from runoff.report.blocks import Columns, Table, Topic, folded, table, text, topic
+from runoff.report.blocks import Columns, Table, Topic, folded, table, topic
 from runoff.report.formats import Format, factor, fixed, percent, words
 from runoff.report.glossary import AVERAGES
 from runoff.report.page import Page
@@ -42,8 +42,10 @@ def exhibits(page: Page) -> list[Topic]:
     topics: list[Topic] = []
     for title, tables in groups.items():
         if any(tables):
+            first, *rest = (each for each in tables if each)
+            tables = [first if topics else replace(first, note=f"{SHADING} {cut}".strip()), *rest]
             blocks = [folded("The triangles", *tables)] if len(origins) > MOST_UNFOLDED_ORIGINS else tables
-            topics += topic(title, None if topics else text(SHADING, cut), *blocks)
+            topics += topic(title, *blocks)
     return topics
 
 

@@ -26,6 +26,7 @@ TABLES = {
     "sensitivities": "The reserve under other inflation, discount rates and large-claim tails.",
     "variants": "A model's total with one thing changed.",
     "movement": "How the reserve moved since the previous run.",
+    "opening": "The run that this one opens from.",
     "movement_claims": "The claims that moved most since the previous run.",
     "actual_vs_expected": "Paid and incurred since the previous run, against what that run expected.",
     "roll_forward": "The IFRS 17 liability, from the previous run to this one.",

@@ -13,6 +13,7 @@ from runoff.results.results import RunTables
 from runoff.simulation.total import ALL
 
 Record = dict[str, Any]
+NO_ROWS = pl.DataFrame()
 
 
 @dataclass(frozen=True)
@@ -24,17 +25,20 @@ class View:
     _records: dict[tuple[str, str | None], list[Record]] = field(default_factory=dict)
 
     def frame(self, table: str, line: str | None = None, **equal: object) -> pl.DataFrame:
-        found = self.results.get(table, pl.DataFrame())
+        found = self.results.tables.get(table, NO_ROWS)
         if line is not None and "line" in found.columns:
             if table not in self._by_line:
                 self._by_line[table] = found.partition_by("line", as_dict=True)
-            found = self._by_line[table].get((line,), found.clear())
+            of_line = self._by_line[table].get((line,))
+            found = found.clear() if of_line is None else of_line
         if not equal.keys() <= set(found.columns) or None in equal.values():
             return found.clear()
         return found.filter(**equal) if equal and len(found) else found
 
     def rows(self, table: str, line: str | None = None, **equal: object) -> list[Record]:
         """The rows are shared between callers, which must not change them."""
+        if table not in self.results:
+            return []
         if (table, line) not in self._records:
             self._records[table, line] = self.frame(table, line).to_dicts()
         found = self._records[table, line]
@@ -103,8 +107,9 @@ class View:
 
     def claim_totals(self, line: str, **equal: object) -> Record:
         """What is paid and held on the known claims. Case reserves are None where the data has none."""
-        claims = self.frame("claims", None if line == ALL else line, **equal)
-        if not len(claims):
+        if "claims" not in self.results or not len(
+            claims := self.frame("claims", None if line == ALL else line, **equal)
+        ):
             return {}
         case_reserve = pl.col("case_reserve")
         return claims.select(

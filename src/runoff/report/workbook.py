@@ -60,9 +60,8 @@ def _new_page(workbook: Any, name: str, footer: str) -> Any:
 
 
 def _write_sheet(page: Any, sheet: Sheet, formats: Any) -> None:
-    last_column = max(column for _, column in sheet.cells)
-    for column in range(last_column + 1):
-        page.set_column(column, column, sheet.widths[min(column, len(sheet.widths) - 1)])
+    for column, width in enumerate(sheet.column_widths()):
+        page.set_column(column, column, width)
     for row, height in sheet.heights.items():
         page.set_row(row, height)
     for (row, column), (content, style) in sheet.cells.items():

@@ -74,6 +74,7 @@ def development(page: Page, measure: str, names: Names) -> DevelopmentSheet | No
     sheet = Sheet(names.new(page.line, f" {measure}"), about, widths=[24, 13])
     sheet.put(0, 0, f"{page.line}: {measure} development", TITLE)
     sheet.put(1, 0, HOW_TO, NOTE)
+    sheet.put(2, 0, "A factor reaches the reserve through the weights on the line's reserve sheet.", NOTE)
     sheet.put_row(3, [labels.LINE, page.line], NOTE)
     sheet.put_row(4, [labels.HOLDS, measure], NOTE)
 
@@ -172,6 +173,7 @@ def _selection(
     sheet.put(row + 5, 0, labels.IN_THE_RUN, NOTE)
     in_run = sheet.put_row(row + 5, [each["factor"] for each in run], FACTOR.as_held, start=1)
     sheet.put_row(row + 6, ["Reason in the run", *(each["reason"] for each in run)], REASON.as_held)
+    sheet.heights[row + 6] = 15 * (1 + max(len(each["reason"] or "") for each in run) // 10)
     models = ("chain-ladder", "mack", "incurred-chain-ladder")
     fitted = (page.rows(f"fits/{model}/factors_part_origin", measure=measure) for model in models)
     if not (part := next(filter(None, fitted), None)):

@@ -114,8 +114,8 @@ def total_of_products(left: Span, right: Span) -> Term:
 
 
 def mean_without_extremes(cells: Span) -> Term:
-    kept = sorted(cells.numbers)[1:-1]
+    """Of fewer than three numbers, the plain mean."""
+    kept = sorted(cells.numbers)[1:-1] or cells.numbers
+    plain = quotient(total(cells), count(cells), NOT_DEFINED)
     inner = f"(SUM({cells.text})-MAX({cells.text})-MIN({cells.text}))/(COUNT({cells.text})-2)"
-    return Term(
-        f"IF(COUNT({cells.text})<3,{NOT_DEFINED.text},{inner})", math.fsum(kept) / len(kept) if kept else math.nan
-    )
+    return Term(f"IF(COUNT({cells.text})<3,{plain.text},{inner})", math.fsum(kept) / len(kept) if kept else math.nan)

@@ -10,7 +10,7 @@ from runoff.report.sheets import formulas, labels
 from runoff.report.sheets.development import development
 from runoff.report.sheets.formulas import ONE, Term, added
 from runoff.report.sheets.methods import MethodColumn, methods
-from runoff.report.sheets.sheet import HEADING, NOTE, PLAIN, SHARE, TITLE, Names, Sheet, Style
+from runoff.report.sheets.sheet import HEADING, NOTE, PLAIN, TITLE, Names, Sheet, Style
 from runoff.report.view import Record
 from runoff.simulation.total import ALL
 
@@ -22,7 +22,7 @@ HOW_TO_BLEND = "To weigh the methods against each other, add `selected` to the m
 
 @dataclass(frozen=True)
 class Working:
-    """A line's sheets, with the cells that the summary needs, by origin."""
+    """A line's sheets, with the cells that the summary needs, by origin and under `all` in total."""
 
     sheets: Sequence[Sheet]
     reserves: Mapping[str, Term]
@@ -73,6 +73,8 @@ def _ultimates(
             cells[model][origin] = sheet.put(row, column, ultimate, style)
         sheet.put_row(row, [each["paid"], each["case_reserve"]], money.as_held, start=len(found) + 1)
     totals = _totals(sheet, rows, range(1, len(found) + 3), money)
+    for model, total in zip(found, totals, strict=False):
+        cells[model][ALL] = total
     sheet.put_row(rows.stop + 1, [labels.TOTAL_IN_THE_RUN, *(each.value for each in totals[:-2])], money.as_held)
     sheet.put(rows.stop + 2, 0, labels.FOLLOWS, NOTE)
     sheet.put_row(rows.stop + 2, (each.follows_factors for each in found.values()), replace(NOTE, align="right"), 1)
@@ -80,7 +82,8 @@ def _ultimates(
 
 
 def _paid(sheet: Sheet, run: list[Record], n_models: int) -> dict[str, Term]:
-    return {each["origin"]: sheet.at(row, n_models + 1) for row, each in enumerate(run, FIRST_ROW + 2)}
+    origins = [*(each["origin"] for each in run), ALL]
+    return {origin: sheet.at(row, n_models + 1) for row, origin in enumerate(origins, FIRST_ROW + 2)}
 
 
 def _weights(sheet: Sheet, page: Page, run: list[Record], models: list[str], first: int) -> dict[str, Term]:
@@ -113,9 +116,8 @@ def _weights(sheet: Sheet, page: Page, run: list[Record], models: list[str], fir
         cells = sheet.down(column, rows)
         sheet.allow(cells, "A weight is from 0% to 100%.", criteria="between", minimum=0, maximum=1)
         sheet.colour(cells, type="cell", criteria="<", value=-1e-9, format=Style(font_color="#C00000", bold=True))
-    sheet.put_row(rows.stop, [None] * len(columns), SHARE.as_total, start=1)
-    _totals(sheet, rows, range(columns.stop, columns.stop + len(headers)), money)
-    return reserves
+    totals = _totals(sheet, rows, range(columns.stop, columns.stop + len(headers)), money)
+    return reserves | {ALL: totals[headers.index(labels.RESERVE)]}
 
 
 def _weights_in_run(sheet: Sheet, page: Page, run: list[Record], models: list[str], first: int) -> None:
@@ -138,6 +140,6 @@ def _run_weights(page: Page, origin: str, models: list[str]) -> list[float]:
 
 
 def _totals(sheet: Sheet, rows: range, columns: range, style: Style) -> list[Term]:
-    sheet.put(rows.stop, 0, labels.TOTAL, PLAIN.as_total)
+    sheet.put_row(rows.stop, [labels.TOTAL, *[None] * (columns.start - 1)], PLAIN.as_total)
     totals = [formulas.total(sheet.down(column, rows)) for column in columns]
     return sheet.put_row(rows.stop, totals, style.as_total, columns.start)

@@ -19,17 +19,18 @@ ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"} | {
     chr(code): f"_x{code:04X}_" for code in [*range(32), 0xFFFE, 0xFFFF] if chr(code) not in "\t\n"
 }
 """XML cannot hold most control characters, so ECMA-376 (part 1, 22.9.2.19) spells them out."""
+MAY_NEED_ESCAPES = r"[&<>\x00-\x1f\x{FFFE}\x{FFFF}]|_x"
 
 
 def rows_xml(frame: pl.DataFrame, styles: Sequence[int], date_style: int) -> bytes:
     """The rows below a header. `styles` are the columns' numbers in the workbook's list of styles."""
-    row = pl.int_range(2, pl.len() + 2).cast(pl.String)
+    row = pl.lit(pl.int_range(2, len(frame) + 2, eager=True).cast(pl.String))
     cells = [
-        pl.concat_str(pl.lit(f'<c r="{xl_col_to_name(index)}'), row, _content(column, style, date_style))
+        _cells(column, pl.lit(f'<c r="{xl_col_to_name(index)}'), row, style, date_style)
         for index, (column, style) in enumerate(zip(frame, styles, strict=True))
     ]
     rows = pl.concat_str(pl.lit('<row r="'), row, pl.lit('">'), *cells, pl.lit("</row>"), ignore_nulls=True)
-    return str(frame.select(rows.str.join("")).item()).encode() if len(frame) else b""
+    return "".join(frame.select(rows).to_series().to_list()).encode() if len(frame) else b""
 
 
 def write_with_rows(draft: io.BytesIO, rows: Mapping[int, bytes], path: Path) -> None:
@@ -43,40 +44,47 @@ def write_with_rows(draft: io.BytesIO, rows: Mapping[int, bytes], path: Path) ->
                 start = content.index(b"<dimension ")
                 content = content[:start] + content[content.index(b">", start) + 1 :]
                 content = content.replace(b"</sheetData>", added[part.filename] + b"</sheetData>")
-            target.writestr(part, content, zipfile.ZIP_DEFLATED, compresslevel=2)
+            target.writestr(part, content, zipfile.ZIP_DEFLATED, compresslevel=1)
 
 
-def _content(column: pl.Series, style: int, date_style: int) -> pl.Expr:
-    """What follows a cell's address. It is null for an empty cell, which leaves the cell out."""
-    values = pl.col(column.name)
+def _cells(column: pl.Series, start: pl.Expr, row: pl.Expr, style: int, date_style: int) -> pl.Expr:
+    """Null for an empty cell, which leaves the cell out."""
+
+    def cell(attributes: str, content: pl.Expr, end: str = "</v>") -> pl.Expr:
+        return pl.concat_str(start, row, pl.lit(f'" {attributes}'), content, pl.lit(f"{end}</c>"))
+
+    def number(values: pl.Expr, style: int = style) -> pl.Expr:
+        return cell(f's="{style}"><v>', values.cast(pl.String).str.strip_suffix(".0"))
+
+    def text(values: pl.Expr) -> pl.Expr:
+        """An inline string, which a spreadsheet never takes for a formula."""
+        return cell(f's="{style}" t="inlineStr"><is><t xml:space="preserve">', values, "</t></is>")
+
+    values = pl.lit(column)
     if column.dtype == pl.Boolean:
-        return pl.concat_str(pl.lit('" t="b"><v>'), values.cast(pl.Int8), pl.lit("</v></c>"))
+        return cell('t="b"><v>', values.cast(pl.Int8))
     if column.dtype == pl.Date:
-        return _number(_days(values), style)
+        return number(_days(values))
     if column.dtype == pl.Datetime:
-        return _number(values.dt.epoch("ms") / 86_400_000 + EXCEL_DAYS_AT_1970, style)
+        return number(values.dt.epoch("ms") / 86_400_000 + EXCEL_DAYS_AT_1970)
+    if column.dtype.is_float() and not column.is_finite().all():
+        return pl.when(values.is_finite()).then(number(values)).otherwise(text(values))
     if column.dtype.is_numeric():
-        values = values.cast(pl.Float64)
-        return pl.when(values.is_finite()).then(_number(values, style)).otherwise(_text(values, style))
+        return number(values)
     if column.name == "period_end":  # A backtest's period is a date or the word `all`, and so is held as text.
-        return pl.coalesce(_number(_days(values.str.to_date("%F", strict=False)), date_style), _text(values, style))
-    if column.dtype.is_nested():
-        values = pl.lit(pl.Series([None if each is None else str(each) for each in column.to_list()], dtype=pl.String))
-    return _text(values, style)
+        return pl.coalesce(number(_days(values.str.to_date("%F", strict=False)), date_style), text(_escaped(column)))
+    return text(_escaped(column))
 
 
 def _days(dates: pl.Expr) -> pl.Expr:
     return dates.cast(pl.Int32) + EXCEL_DAYS_AT_1970
 
 
-def _number(values: pl.Expr, style: int) -> pl.Expr:
-    return pl.concat_str(
-        pl.lit(f'" s="{style}"><v>'), values.cast(pl.String).str.strip_suffix(".0"), pl.lit("</v></c>")
-    )
-
-
-def _text(values: pl.Expr, style: int) -> pl.Expr:
-    """An inline string, which a spreadsheet never takes for a formula."""
-    text = values.cast(pl.String).str.head(LONGEST_TEXT).str.replace_all("(_x[0-9a-fA-F]{4}_)", "_x005F${1}")
-    opening = f'" s="{style}" t="inlineStr"><is><t xml:space="preserve">'
-    return pl.concat_str(pl.lit(opening), text.str.replace_many(ESCAPES), pl.lit("</t></is></c>"))
+def _escaped(column: pl.Series) -> pl.Expr:
+    if column.dtype.is_nested():
+        column = pl.Series([None if each is None else str(each) for each in column.to_list()], dtype=pl.String)
+    column = column.cast(pl.String)
+    text = pl.lit(column).str.head(LONGEST_TEXT)
+    if column.str.contains(MAY_NEED_ESCAPES).any():
+        return text.str.replace_all("(_x[0-9a-fA-F]{4}_)", "_x005F${1}").str.replace_many(ESCAPES)
+    return text

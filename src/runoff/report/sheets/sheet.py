@@ -30,6 +30,8 @@ class Style:
     valign: str | None = None
     text_wrap: bool = False
     top: int = 0
+    border: int = 0
+    border_color: str | None = None
 
     @property
     def as_total(self) -> "Style":
@@ -37,7 +39,7 @@ class Style:
 
     @property
     def as_input(self) -> "Style":
-        return replace(self, font_color="#0000FF", bg_color="#FFF8DC")
+        return replace(self, font_color="#0000FF", bg_color="#FFF8DC", border=1, border_color="#E6DCAF")
 
     @property
     def as_held(self) -> "Style":
@@ -110,6 +112,16 @@ class Sheet:
         end = row + 2 + len(table.values)
         self.put(end, 0, table.note or None, NOTE)
         return end + 1 + bool(table.note)
+
+    def column_widths(self) -> list[float]:
+        """Those given, widened where a number would otherwise show as ####."""
+        widths = [
+            self.widths[min(column, len(self.widths) - 1)] for column in range(max(at for _, at in self.cells) + 1)
+        ]
+        for row, column in self.cells:
+            if abs(value := self._value(row, column)) >= 1e7:
+                widths[column] = max(widths[column], len(f"{value:,.0f}") + 5)
+        return widths
 
     def local(self, formula: str) -> str:
         return formula.replace(self._prefix, "")

@@ -1,7 +1,7 @@
 """The sheets that the workbook opens on: the summary by origin, the figures for the accounts, and the settings."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import tomli_w
 
@@ -15,7 +15,6 @@ from runoff.report.sheets.formulas import NOT_DEFINED, Term, added, constant
 from runoff.report.sheets.reserve import Working
 from runoff.report.sheets.sheet import HEADING, NOTE, PLAIN, RATE, SHARE, TITLE, Sheet, Style
 from runoff.report.view import Record, View
-from runoff.simulation.total import ALL
 
 HOW_TO = (
     "Gross and undiscounted. Broad IBNR is the reserve less case reserves. These figures follow the factors and "
@@ -44,12 +43,12 @@ def summary(view: View, workings: Mapping[str, Working]) -> Sheet:
     blocks: list[tuple[str, str, Page, Sequence[SummaryRow]]] = []
     if len(view.lines) > 1:
         by_origin: dict[str, list[SummaryRow]] = {}
-        for row in (row for of_line in rows.values() for row in of_line):
+        for row in (row for of_line in rows.values() for row in of_line[:-1]):
             by_origin.setdefault(row.name, []).append(row)
         origins = [_summed(run["origin"], run, by_origin[run["origin"]]) for run in _run_rows(whole)[:-1]]
-        lines = [_summed(line, _run_rows(Page(view, line))[-1], each) for line, each in rows.items() if each]
+        lines = [replace(each[-1], name=line) for line, each in rows.items() if each]
         blocks += [("All lines", "Origin", whole, origins), ("By line", "Line", whole, lines)]
-    blocks += [(f"Line {line}", "Origin", Page(view, line), rows[line]) for line in view.detailed_lines]
+    blocks += [(f"Line {line}", "Origin", Page(view, line), rows[line][:-1]) for line in view.detailed_lines]
     first = 3
     for title, key, page, of_block in blocks:
         if of_block:
@@ -95,6 +94,7 @@ def _run_rows(page: Page) -> list[Record]:
 
 
 def _origins(page: Page, working: Working | None) -> list[SummaryRow]:
+    """With the total last."""
     if working:
         reserves, ultimates = working.reserves, working.ultimates
     else:
@@ -104,13 +104,12 @@ def _origins(page: Page, working: Working | None) -> list[SummaryRow]:
             model: {run["origin"]: constant(run["ultimate"]) for run in page.view.ultimates(page.line, model)}
             for model in others
         }
-    return [
-        SummaryRow(
-            origin, run, reserves[origin], {model: each[origin] for model, each in ultimates.items() if origin in each}
-        )
-        for run in _run_rows(page)
-        if (origin := run["origin"]) != ALL
-    ]
+    rows = []
+    for run in _run_rows(page):
+        origin = run["origin"]
+        by_model = {model: each[origin] for model, each in ultimates.items() if origin in each}
+        rows.append(SummaryRow(origin, run, reserves[origin], by_model))
+    return rows
 
 
 def _summed(name: str, run: Record, rows: Sequence[SummaryRow]) -> SummaryRow:
