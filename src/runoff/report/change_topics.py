@@ -2,7 +2,7 @@
 
 from runoff.report.blocks import Columns, Table, Topic, folded, table, text, topic
 from runoff.report.formats import long_date, share_of, signed_percent, words
-from runoff.report.glossary import STEPS, spoken
+from runoff.report.glossary import spoken
 from runoff.report.page import ORIGIN, Page
 from runoff.report.view import Record, View
 from runoff.simulation.total import ALL
@@ -21,7 +21,7 @@ def opening_run(view: View) -> str:
 
 
 def movement(page: Page) -> list[Topic]:
-    if not (steps := [row | {"name": STEPS.get(row["step"], row["step"])} for row in page.view.steps(page.line)]):
+    if not (steps := page.view.steps(page.line)):
         return []
     moved = {"claim_id": ("Claim", words), "status_before": ("Was", words), "status": ("Is", words)}
     moved |= page.amounts(opening="Opening", paid="Paid", closing="Closing") | page.changes(change="Change")

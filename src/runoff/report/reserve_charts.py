@@ -1,6 +1,6 @@
 """Charts of the reserve. Each gives None where the results hold nothing to draw."""
 
-from runoff.report.glossary import COMPONENTS, PURE_IBNR, STEPS
+from runoff.report.glossary import COMPONENTS, PURE_IBNR
 from runoff.report.vega import (
     BLUE,
     GREY,
@@ -164,7 +164,7 @@ def movement(view: View, line: str, model: str | None = None) -> Spec | None:
         start = 0.0 if is_balance else level
         level = start + amount
         kind = "Reserve" if is_balance else "Increase" if amount >= 0 else "Decrease"
-        bars.append({"step": STEPS.get(step["step"], step["step"]), "start": start, "end": level, "kind": kind})
+        bars.append({"step": step["name"], "start": start, "end": level, "kind": kind})
     return layered(
         layer(
             {"type": "bar"},

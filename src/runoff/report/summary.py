@@ -7,7 +7,7 @@ from itertools import chain
 
 from runoff.report.blocks import Topic, folded, text, topic
 from runoff.report.formats import fixed, level, long_date, percent, rounded, share_of
-from runoff.report.glossary import BROAD_IBNR, STEPS
+from runoff.report.glossary import BROAD_IBNR
 from runoff.report.page import Page
 from runoff.report.view import Record, View
 from runoff.simulation.total import ALL
@@ -137,9 +137,7 @@ def _how_sure(page: Page) -> Card:
 def _what_changed(page: Page) -> Card:
     if steps := page.view.steps(page.line):
         opening, *moves, closing = steps
-        facts = {
-            STEPS.get(step["step"], step["step"]): rounded(step["amount"], "+") for step in moves if step["amount"]
-        }
+        facts = {step["name"]: rounded(step["amount"], "+") for step in moves if step["amount"]}
         meaning = f"From {rounded(opening['amount'])} at {long_date(opening['since'])}"
         if run := page.view.row("opening"):
             meaning += f", in the run “{run['run']}” ({run['kind']})"

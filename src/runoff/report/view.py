@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from runoff.models.registry import MODELS
-from runoff.report.glossary import ON_EITHER_BASIS
+from runoff.report.glossary import ON_EITHER_BASIS, STEPS
 from runoff.results.results import RunTables
 from runoff.simulation.total import ALL
 
@@ -134,8 +134,9 @@ class View:
         return rows
 
     def steps(self, line: str) -> list[Record]:
-        """The movement since the previous run. Only stored runs have anything under simulation noise."""
-        return [row for row in self.rows("movement", line) if row["step"] != "simulation_noise" or row["amount"]]
+        """The movement, each step with its `name`. Only stored runs have anything under simulation noise."""
+        rows = [row for row in self.rows("movement", line) if row["step"] != "simulation_noise" or row["amount"]]
+        return [row | {"name": STEPS.get(row["step"], row["step"])} for row in rows]
 
     def largest_open_claims(self, line: str, count: int) -> list[Record]:
         """By the larger of the model's reserve and the case reserve, so that either kind of gap shows."""

@@ -77,14 +77,14 @@ def _write_sheet(page: Any, sheet: Sheet, formats: Any) -> None:
 def _write_cell(page: Any, sheet: Sheet, row: int, column: int, content: Content, style: Any) -> None:
     """Never XlsxWriter's `write`, which would turn text such as =1+1 into a formula."""
     if isinstance(content, Term) and not content.is_constant:
-        shown = "n/a" if math.isnan(content.value) else content.value
+        shown = content.value if math.isfinite(content.value) else "n/a"
         page.write_formula(row, column, sheet.local(content.text), style, shown)
     elif isinstance(content, str):
         _write_text(page, row, column, content, style)
-    elif content is None:
-        page.write_blank(row, column, None, style)
+    elif math.isfinite(number := sheet.value(row, column)):
+        page.write_number(row, column, number, style)
     else:
-        page.write_number(row, column, content.value if isinstance(content, Term) else content, style)
+        page.write_blank(row, column, None, style)
 
 
 def _write_text(page: Any, row: int, column: int, text: str, style: Any) -> None:

@@ -92,8 +92,9 @@ def development(page: Page, measure: str, names: Names) -> DevelopmentSheet | No
     estimates = _averages(ratios, used, page, measure, first)
     to_ultimate, part_origin = _selection(sheet, page, measure, estimates, first + len(AVERAGES) + 2)
     factors = {origin: to_ultimate[age] for origin, age in known_age.items()}
-    if _ends_in_part_origin(page) and factors.pop(origins[-1], None) and part_origin:
-        factors[origins[-1]] = part_origin[known_age[origins[-1]]]
+    if _ends_in_part_origin(page) and origins[-1] in factors:
+        del factors[origins[-1]]
+        factors |= {origins[-1]: part_origin[known_age[origins[-1]]]} if part_origin else {}
     return DevelopmentSheet(sheet, latest, factors)
 
 

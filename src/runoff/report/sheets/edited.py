@@ -193,9 +193,10 @@ def _read_factors(sheet: EditedSheet, line: str, measure: str, edits: Edits) -> 
         elif abs(after - before) > UNCHANGED_WITHIN:
             if not reason:
                 sheet.complain((reasons, column), f"the factor went from {before:.4f} to {after:.4f}. Say why here.")
-            age_months = None if is_tail else sheet.number((header, column))
-            if age_months is None or not math.isnan(age_months):
-                edits.factors.append(FactorChange(line, measure, age_months and int(age_months), before, after, reason))
+            if is_tail or type(age) is int:
+                edits.factors.append(FactorChange(line, measure, None if is_tail else age, before, after, reason))
+            else:
+                sheet.complain((header, column), f"{age!r} is not an age in months.")
         elif reason:
             edits.cautions.append(f"The reason in {sheet.address((reasons, column))} is left out: nothing changed.")
 

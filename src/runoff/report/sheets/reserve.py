@@ -39,7 +39,7 @@ def working(page: Page, names: Names) -> Working | None:
     sheet = Sheet(names.new(page.line, " reserve"), about, widths=[22, 16])
     sheet.put(0, 0, f"{page.line}: methods, weights and reserve", TITLE)
     sheet.put(1, 0, HOW_TO if page.model == "selected" else HOW_TO_BLEND, NOTE)
-    developed = {measure: found for measure in ("paid", "incurred") if (found := development(page, measure, names))}
+    developed = {measure: each for measure in ("paid", "incurred") if (each := development(page, measure, names))}
     block = len(run) + 6
     n_blocks = 3 if page.model == "selected" else 1
     found = methods(page, developed, sheet, FIRST_ROW + n_blocks * block)

@@ -84,15 +84,15 @@ class Sheet:
         self.heights[row] = 15 * min(math.ceil(longest / (self.widths[-1] - 3)) or 1, 3) + 3
 
     def at(self, row: int, column: int) -> Term:
-        return Term(f"{self._prefix}{xl_rowcol_to_cell(row, column)}", self._value(row, column))
+        return Term(f"{self._prefix}{xl_rowcol_to_cell(row, column)}", self.value(row, column))
 
     def down(self, column: int, rows: range) -> Span:
         text = xl_range(rows[0], column, rows[-1], column)
-        return Span(self._prefix + text, [self._value(row, column) for row in rows])
+        return Span(self._prefix + text, [self.value(row, column) for row in rows])
 
     def across(self, row: int, columns: range) -> Span:
         text = xl_range(row, columns[0], row, columns[-1])
-        return Span(self._prefix + text, [self._value(row, column) for column in columns])
+        return Span(self._prefix + text, [self.value(row, column) for column in columns])
 
     def allow(self, cells: Span, message: str, **criteria: Any) -> None:
         options = {"validate": "decimal", "error_message": message, **criteria}
@@ -119,7 +119,7 @@ class Sheet:
             self.widths[min(column, len(self.widths) - 1)] for column in range(max(at for _, at in self.cells) + 1)
         ]
         for row, column in self.cells:
-            if abs(value := self._value(row, column)) >= 1e7:
+            if 1e7 <= abs(value := self.value(row, column)) < 1e18:
                 widths[column] = max(widths[column], len(f"{value:,.0f}") + 5)
         return widths
 
@@ -130,7 +130,7 @@ class Sheet:
     def _prefix(self) -> str:
         return f"'{self.name}'!"
 
-    def _value(self, row: int, column: int) -> float:
+    def value(self, row: int, column: int) -> float:
         content, _ = self.cells.get((row, column), (None, PLAIN))
         return content.value if isinstance(content, Term) else math.nan if isinstance(content, str | None) else content
 

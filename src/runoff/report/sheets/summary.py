@@ -144,7 +144,7 @@ def _put_block(sheet: Sheet, header: int, key: str, page: Page, rows: Sequence[S
         given = {name: row.run.get(name) for name in headers} | {"reserve": row.reserve, **row.ultimates}
         cell = {name: sheet.put(number, columns[name], given[name], styles[name]) for name in headers}
         cell["ultimate"] = sheet.put(number, columns["ultimate"], cell["paid"] + cell["reserve"], money)
-        derived = {}
+        derived: dict[str, Term] = {}
         if row.run.get("incurred") is not None:
             derived |= {"incurred": cell["paid"] + cell["case_reserve"], "ibnr": cell["reserve"] - cell["case_reserve"]}
         if row.run.get("change") is not None:
