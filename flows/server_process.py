@@ -18,6 +18,7 @@ from pathlib import Path
 from filelock import FileLock
 
 LAST_EVENTS_SECONDS = 0.2
+USED_BY_A_RUN = ("/admin", "/csrf-token", "/flows", "/flow_runs", "/task_runs", "/logs", "/artifacts", "/events")
 
 
 def main(host: str, port: int, temporary: bool) -> None:
@@ -40,9 +41,12 @@ def main(host: str, port: int, temporary: bool) -> None:
 
 async def _serve(listener: socket.socket, temporary: bool, parent_gone: threading.Event) -> None:
     import uvicorn
-    from prefect.server.api.server import create_app
+    from prefect.server.api import server as api
 
-    app = create_app(ephemeral=temporary)
+    if temporary:  # FastAPI builds a router's routes when a request first passes it
+        routers = sorted(api.API_ROUTERS, key=lambda router: router.prefix not in USED_BY_A_RUN)
+        api.API_ROUTERS = tuple(routers)  # type: ignore[assignment]
+    app = api.create_app(ephemeral=temporary)
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=3))
     with _one_migration_at_a_time(Path(os.environ["PREFECT_HOME"])):
         serving = asyncio.create_task(server.serve([listener]))

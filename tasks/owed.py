@@ -95,7 +95,8 @@ def look_after(deployment_id: UUID, config: str, starting: bool = False) -> None
             if restarting:
                 _start(deployment_id, day, due, len(attempts))
             if is_overdue(due, now, settings.alarm_after_hours):
-                send_once(config, f"overdue {day}", _alarm(day, due, attempts, restarting, schedule.paused))
+                alarm = _alarm(day, due, attempts, restarting, schedule.paused)
+                send_once(config, f"overdue {day}, told to {settings.notify}", alarm)
         require_block(config, settings.notify)
     except (InputError, OSError) as error:
         problem = str(error).partition("\n")[0]
