@@ -143,6 +143,14 @@ def test_restating_a_month_marks_the_later_ones_until_they_are_run_again(make, r
     assert set(history(runs).filter("out_of_date")["run"]) == {"2012-11-30"}
 
 
+def test_an_edit_that_mends_its_own_hash_shows_in_the_next_month(make, runs):
+    folder = make(SEPTEMBER)
+    make(OCTOBER)
+    (folder / "reserves.csv").write_text("better")
+    edit_manifest(folder, lambda found: found["files"].update({"reserves.csv": file_hash(folder / "reserves.csv")}))
+    assert "2012-09-30 has been replaced or edited" in read_chain(runs).out_of_date["2012-10-31"]
+
+
 def test_archiving_old_months_outdates_nothing(make, runs):
     for day in (SEPTEMBER, OCTOBER, NOVEMBER):
         make(day)

@@ -53,6 +53,8 @@ class Chain:
         for before, run in zip(self.months, self.months[1:], strict=False):
             if _should_have_opened_from(run, before):
                 found[run.name] = f"it did not open from {before.name}, the run that now stands for {before.as_of}"
+                if run.manifest.arguments.get("previous", {}).get("run") == before.name:
+                    found[run.name] = f"{before.name} has been replaced or edited since this run opened from it"
             # What was booked is the next month's opening, whatever it opened from itself.
             elif before.name in found and before.booking is None:
                 found[run.name] = f"it opened from {before.name}, which is out of date"
