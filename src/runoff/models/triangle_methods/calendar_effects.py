@@ -38,14 +38,15 @@ def fit_effects(
     totals = by_diagonal.sum(axis=0)
     centred = misses - ratio((precisions * misses).sum(axis=0), totals)
     score = np.bincount(diagonals.ravel(), (precisions * centred).ravel(), len(years))
-    information = np.diag(by_diagonal.sum(axis=1)) - np.einsum("ds,es->de", ratio(by_diagonal, totals), by_diagonal)
+    taken_by_levels = np.einsum("ds,es->de", ratio(by_diagonal, totals), by_diagonal)  # diagonals d and e, step s
+    information = np.diag(by_diagonal.sum(axis=1)) - taken_by_levels
 
-    # Only differences matter, so the walk may be pinned anywhere: here, just before the first diagonal.
+    # Only differences matter, so the drift may be pinned anywhere: here, just before the first diagonal.
     period = years[1] - years[0]
-    walk = np.minimum.outer(years, years) - years[0] + period
+    drift_years = np.minimum.outer(years, years) - years[0] + period
     fits, evidence = [], []
     for (shock_scale, shock_chance), (drift_scale, drift_chance) in product(SCALES.items(), repeat=2):
-        prior = (drift * drift_scale) ** 2 * walk + (shock * shock_scale) ** 2 / period * np.eye(len(years))
+        prior = (drift * drift_scale) ** 2 * drift_years + (shock * shock_scale) ** 2 / period * np.eye(len(years))
         system = np.eye(len(years)) + prior @ information
         covariance = np.linalg.solve(system, prior)
         mean = covariance @ score
@@ -56,4 +57,6 @@ def fit_effects(
         np.average(np.array(values), axis=0, weights=chances) for values in zip(*fits, strict=True)
     )
     between = np.average([np.outer(each - centre, each - centre) for each, *_ in fits], axis=0, weights=chances)
-    return CalendarEffects(np.asarray(centre, float), within + between, float(shock_size), float(drift_size))
+    return CalendarEffects(
+        mean=np.asarray(centre, float), covariance=within + between, shock=float(shock_size), drift=float(drift_size)
+    )
