@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import spearmanr
 from support import line_data, public_file
 
-from benchmarks.demo_resemblance import LINES, PUBLISHED, cells, features, pattern
+from benchmarks.demo_resemblance import FURTHER_PAYMENTS, LINES, PUBLISHED, cells, features, further_payments, pattern
 from runoff.demo import paper
 from runoff.demo.portfolio import exposure, portfolio
 
@@ -61,6 +61,14 @@ def test_the_pipeline_reads_the_portfolio_with_its_exposure(tmp_path):
 )
 def test_the_claims_resemble_tables_2_and_3(rows, figure, tolerance):
     assert features(rows)[figure] == pytest.approx(PUBLISHED[figure], rel=tolerance)
+
+
+def test_the_numbers_of_payments_resemble_tables_8_and_9(rows):
+    found = features(rows)
+    assert found["paid in two or more years"] == pytest.approx(PUBLISHED["paid in two or more years"], rel=0.1)
+    for figure in ("paid in three or more", "paid in four or more", "paid in five or more"):
+        assert found[figure] == pytest.approx(PUBLISHED[figure], rel=0.4, abs=0.003)
+    assert further_payments(rows) == pytest.approx(FURTHER_PAYMENTS, rel=0.3)
 
 
 @pytest.mark.parametrize("line", LINES)

@@ -1,4 +1,4 @@
-"""The three covers of the synthetic portfolio, set to resemble Tables 2–6 of Turcotte, Cossette and Pigeon (2020).
+"""The three covers of the synthetic portfolio, set to resemble those of Turcotte, Cossette and Pigeon (2020).
 
 Amounts are at 2004 prices and times are in years.
 """
@@ -23,6 +23,8 @@ class Cover:
     regularity: float
     """The gamma shape of the time to close."""
     nil: float
+    paid_on_account: float
+    """The share of paid claims that may have instalments before they close."""
     payments_a_year: float
     settlement_share: float
     """The mean share of the cost that waits for the closing payment."""
@@ -43,11 +45,12 @@ ACCIDENT_BENEFITS = Cover(
     late=0.2,
     late_delay=0.15,
     scores=(-4, -2, 0, 1, 2, 3, 3.6),
-    costs=(5, 130, 4_400, 27_000, 205_000, 1_000_000, 1_800_000),
-    durations=(0.1, 0.2, 0.7, 1.9, 4.5, 7, 7),
-    regularity=3,
+    costs=(5, 140, 4_800, 30_000, 220_000, 1_000_000, 1_800_000),
+    durations=(0.1, 0.2, 0.9, 2.5, 4.6, 6.5, 7),
+    regularity=2.5,
     nil=0.13,
-    payments_a_year=5,
+    paid_on_account=1.0,
+    payments_a_year=4,
     settlement_share=0.3,
     opening_reserve=8_000,
     expense_ratio=0.08,
@@ -68,7 +71,8 @@ BODILY_INJURY = Cover(
     durations=(0.2, 0.4, 1.1, 2.8, 3.8, 4.6, 5.2),
     regularity=7,
     nil=0.33,
-    payments_a_year=1.2,
+    paid_on_account=0.34,
+    payments_a_year=1.8,
     settlement_share=0.85,
     opening_reserve=15_000,
     expense_ratio=0.15,
@@ -86,11 +90,12 @@ PHYSICAL_DAMAGE = Cover(
     late_delay=0.1,
     scores=(-4, -2, -1, 0, 1, 2, 4),
     costs=(1, 350, 1_750, 4_400, 9_600, 20_500, 90_000),
-    durations=(0.05, 0.08, 0.09, 0.11, 0.13, 0.15, 0.2),
+    durations=(0.1, 0.14, 0.16, 0.18, 0.2, 0.22, 0.25),
     regularity=1.5,
     nil=0.036,
-    payments_a_year=6,
-    settlement_share=0.6,
+    paid_on_account=1.0,
+    payments_a_year=10,
+    settlement_share=0.15,
     opening_reserve=4_000,
     expense_ratio=0.04,
     refund=0.032,

@@ -102,7 +102,8 @@ def _develop(rng: np.random.Generator, cover: Cover, report: Floats, violence: F
     duration *= rng.gamma(cover.regularity, 1 / cover.regularity, n)
     close = report + duration
 
-    interim, _ = repeat(rng.poisson(cover.payments_a_year * duration * pays))
+    has_instalments = pays & (_linked(rng, score, cover.link) >= -ndtri(cover.paid_on_account))
+    interim, _ = repeat(rng.poisson(cover.payments_a_year * duration * has_instalments))
     interim_progress = rng.beta(1, 1.5, len(interim))
     weight = rng.gamma(1.2, size=len(interim))
     total_weight = np.bincount(interim, weight, n)
