@@ -180,7 +180,7 @@ def _filled(estimates: Floats, rule: str) -> Floats:
     line = log_line(np.nan_to_num(estimates)) if rule == "log-linear" else None
     for step in np.flatnonzero(np.isnan(estimates)):
         if line:
-            filled[step] = np.exp(line.at(step + 1))
+            filled[step] = np.exp(line.at(int(step) + 1))
         elif step >= 2:
             # Mack's own rule, for the last step.
             older, newer = filled[step - 2 : step]
