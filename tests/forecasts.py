@@ -65,5 +65,5 @@ def one(frame, **equal):
 
 def as_previous(results, ledger):
     """What a later run would read from the folder of these results."""
-    tables = {name: results[name] for name in (*COMPARED_TABLES, "liability") if name in results}
+    tables = {name: results[name] for name in COMPARED_TABLES if name in results}
     return Previous(results.as_of, results.config.grain, results.config.simulations, ledger, tables)

@@ -121,6 +121,8 @@ def steps(table, line, column="amount"):
 def check_scenarios(forecast):
     whole = forecast.paid["all"]
     assert sum(forecast.paid[name].by_origin for name in CLAIM_COMPONENTS) == approx(whole.by_origin, abs=1e-4)
+    noise = whole.by_origin.std(axis=0) / np.sqrt(len(whole.by_origin))
+    assert (np.abs(whole.by_origin.mean(axis=0) - whole.mean.sum(axis=1)) <= 6 * noise + 0.02 * whole.mean.sum()).all()
     for draws in [whole, *(each for each in forecast.extras.values() if each.by_period is not None)]:
         np.testing.assert_allclose(draws.by_period.sum(axis=1), draws.totals, atol=1e-4)
 

@@ -9,6 +9,9 @@ from forecasts import Given, booked, in_latest_origin, line, one
 from pytest import approx
 
 import runoff
+from runoff import stages
+from runoff.booking.one_year import with_one_year
+from runoff.config.load import load_config
 from runoff.errors import InputError
 
 NAN = np.nan
@@ -141,3 +144,25 @@ def test_a_ledger_gives_that_ratio_by_fiscal_year_at_any_month():
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         booked((line(), reserving(0, 1)), **settings)
+
+
+@pytest.mark.filterwarnings("ignore:Parsing integer")
+def test_on_macks_own_scenarios_one_year_risk_is_near_merz_and_wuthrichs():
+    """Their 2008 example has 81,080 for the total, beside Mack's 108,401 for the whole run-off."""
+    data = line(paid=pytest.importorskip("chainladder").load_sample("mw2008").values[0, 0])
+    config = load_config(simulations=4000)
+    mack = stages.forecast(data, "mack", config)
+    found = with_one_year(mack, data).extras["one_year"]
+    assert found.totals.mean() == approx(2_237_826, rel=0.005)
+    assert found.totals.std() == approx(81_080, rel=0.12)
+
+
+def test_capital_for_one_year_is_the_part_that_emerges():
+    # A quarter of the reserve is paid in the first year, and the triangle is too small to say more: half emerges.
+    draw = Given(in_latest_origin(np.arange(201)[:, None] * [0.25, 0.75]))
+    whole, one_year = (booked((line(), draw), risk={"capital": capital}) for capital in ("run-off", "one-year"))
+    total = one(whole.one_year, line="all", origin="all")
+    assert (total["p995"], total["loss_995"], total["emergence"]) == approx((149.5, 49.5, 0.5))
+    assert one(whole.reserves, line="all", origin="all")["one_year_std"] == total["std"]
+    margins = [one(each.risk_adjustment, line="all", method="cost_of_capital") for each in (whole, one_year)]
+    assert [each["risk_adjustment"] for each in margins] == approx([0.06 * 99 * 1.75, 0.06 * 49.5 * 1.75])

@@ -13,7 +13,11 @@ from runoff.arrays import Floats
 from runoff.booking.frames import Rows, spread, with_total
 from runoff.booking.rows import by_origin
 from runoff.booking.scenarios import share_of
+from runoff.config import Config
+from runoff.config.triangle_methods import TriangleSettings
+from runoff.errors import Unsuitable
 from runoff.models.interface import LineData
+from runoff.models.registry import completed, fitter
 from runoff.simulation.forecast import Draws, Forecast
 from runoff.simulation.total import ALL
 
@@ -32,7 +36,22 @@ def emergence(draws: Draws, data: LineData) -> Floats:
     """By origin: the standard deviation of the next year's revision, as a share of that of the whole run-off."""
     sizes = np.abs(draws.mean)
     next_year = sizes[:, : 12 // data.grid.period_months].sum(axis=1)
-    return np.sqrt(share_of(next_year, sizes.sum(axis=1)))
+    # What is paid is known. If variance is in proportion to the payments, at least their share of it is resolved.
+    by_payment = np.sqrt(share_of(next_year, sizes.sum(axis=1)))
+    return np.maximum(by_payment, _chain_ladder_emergence(data))
+
+
+def _chain_ladder_emergence(data: LineData) -> Floats:
+    """Merz and Wüthrich's (2008) one-year error over Mack's (1993) error to ultimate. Zero where there is none.
+
+    Case reserves bring news before payments do, so it is taken on incurred where there is that.
+    """
+    plain = Config(triangle=TriangleSettings(basis="incurred" if "incurred" in data.triangles else "paid"))
+    try:
+        errors = completed(fitter("mack")(data, plain)).exact.errors
+    except Unsuitable:
+        return np.zeros(data.grid.n_origins)
+    return np.minimum(share_of(errors["one_year_std"], errors["std"])[:-1], 1.0)
 
 
 def one_year_std(forecast: Forecast) -> Floats | None:

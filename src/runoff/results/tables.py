@@ -1,7 +1,9 @@
 """The result tables of one valuation."""
 
+import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import polars as pl
@@ -23,11 +25,16 @@ from runoff.simulation.forecast import Draws, Forecast
 def tabulate(valuation: Valuation, config: Config) -> dict[str, pl.DataFrame]:
     """Every table that has rows, by the name of its file."""
     lines, everything = valuation.forecasts, valuation.with_totals
-    parts = {
-        "reserves": [part for forecast in everything for part in _reserves(forecast)],
+    # Sorting every line's scenarios is most of the work, and NumPy does it without the interpreter's lock.
+    with ThreadPoolExecutor(config.workers or os.cpu_count()) as pool:
+        reserves = [pool.submit(_reserves, forecast) for forecast in everything]
+        ranges = [pool.submit(_by_period, each, each.headline) for each in everything if each.headline]
+        further = exhibits(valuation.lines, config) | _fits(valuation) | booking_tables(valuation, config)
+    parts: dict[str, list[Rows]] = {
+        "reserves": [part for found in reserves for part in found.result()],
         "counts": [_by_origin(each, each.counts, ["p05", "p95"]) for each in everything if each.counts],
         "cashflows": [_by_cell(each, each.headline) for each in lines if each.headline],
-        "cashflow_ranges": [_by_period(each, each.headline) for each in everything if each.headline],
+        "cashflow_ranges": [found.result() for found in ranges],
         "counts_by_period": [_by_cell(each, each.counts) for each in lines if each.counts],
         "triangles": [part for data in valuation.lines for part in _triangles(data)],
         "variants": [_variants(each) for each in lines if each.variants],
@@ -38,8 +45,7 @@ def tabulate(valuation: Valuation, config: Config) -> dict[str, pl.DataFrame]:
     tables |= {"claims": table("claims", claims), "notes": table("notes", [_notes(valuation)])}
     tables["ultimates"] = ultimates(valuation)
     tables["attention"] = attention(tables["ultimates"], valuation)
-    tables |= exhibits(valuation.lines, config) | _fits(valuation) | booking_tables(valuation, config)
-    return {name: frame for name, frame in tables.items() if len(frame) or name in always}
+    return {name: frame for name, frame in (tables | further).items() if len(frame) or name in always}
 
 
 def _by_origin(forecast: Forecast, draws: Draws, levels: Iterable[str]) -> Rows:
@@ -47,11 +53,13 @@ def _by_origin(forecast: Forecast, draws: Draws, levels: Iterable[str]) -> Rows:
     return by_origin(forecast, {"mean": with_total(draws.mean.sum(axis=1)), **ranges})
 
 
-def _reserves(forecast: Forecast) -> Iterator[Rows]:
+def _reserves(forecast: Forecast) -> list[Rows]:
+    parts: list[Rows] = []
     for component, draws in forecast.paid.items():
         tail = None if draws.tail is None else with_total(draws.tail.sum(axis=1))
         errors = {**forecast.errors, "one_year_std": one_year_std(forecast)} if draws is forecast.headline else {}
-        yield {**_by_origin(forecast, draws, LEVELS), "component": component, "tail": tail, **errors}
+        parts.append({**_by_origin(forecast, draws, LEVELS), "component": component, "tail": tail, **errors})
+    return parts
 
 
 def _by_cell(forecast: Forecast, draws: Draws) -> Rows:
