@@ -152,7 +152,7 @@ def test_on_macks_own_scenarios_one_year_risk_is_near_merz_and_wuthrichs():
     data = line(paid=pytest.importorskip("chainladder").load_sample("mw2008").values[0, 0])
     config = load_config(simulations=4000)
     mack = stages.forecast(data, "mack", config)
-    found = with_one_year(mack, data).extras["one_year"]
+    found = with_one_year(replace(mack, errors={}), data).extras["one_year"]
     assert found.totals.mean() == approx(2_237_826, rel=0.005)
     assert found.totals.std() == approx(81_080, rel=0.12)
 

@@ -4,7 +4,7 @@ Part of each scenario's surprise over the whole run-off emerges in the next twel
 from the line's triangles, so it serves any model that has scenarios.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -28,7 +28,9 @@ def with_one_year(forecast: Forecast, data: LineData) -> Forecast:
     if draws is None or draws.by_origin is None:
         return forecast
     reserve = draws.mean.sum(axis=1)
-    revisions = emergence(draws, data) * (draws.by_origin - reserve)
+    # A model with its own formula for one year, as Mack's has, keeps to that.
+    shares = _error_ratios(forecast.errors) if "one_year_std" in forecast.errors else emergence(draws, data)
+    revisions = shares * (draws.by_origin - reserve)
     return replace(forecast, extras={**forecast.extras, "one_year": Draws(reserve[:, None], reserve + revisions)})
 
 
@@ -48,9 +50,12 @@ def _chain_ladder_emergence(data: LineData) -> Floats:
     """
     plain = Config(triangle=TriangleSettings(basis="incurred" if "incurred" in data.triangles else "paid"))
     try:
-        errors = completed(fitter("mack")(data, plain)).exact.errors
+        return _error_ratios(completed(fitter("mack")(data, plain)).exact.errors)
     except Unsuitable:
         return np.zeros(data.grid.n_origins)
+
+
+def _error_ratios(errors: Mapping[str, Floats]) -> Floats:
     return np.minimum(share_of(errors["one_year_std"], errors["std"])[:-1], 1.0)
 
 
