@@ -1,13 +1,7 @@
 -- One row per origin and age that the calendar has reached, whether or not anything happened in it.
 -- Each figure is cumulative, for the whole origin and for its first $latest_origin_months accident months.
-with placed_claims as (
-    select
-        claim,
-        (year(origin_date) * 12 + month(origin_date) - 1 - $first_month) as accident_month
-    from claims
-),
-
-placed_changes as (
+-- `accident_month` counts from the start of the first origin.
+with placed_changes as (
     select
         accident_month // $months as origin,
         accident_month % $months < $latest_origin_months as in_same_months,
@@ -24,7 +18,6 @@ placed_changes as (
         reported,
         opened
     from changes
-    inner join placed_claims using (claim)
 ),
 
 cells as (

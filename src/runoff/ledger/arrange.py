@@ -17,9 +17,10 @@ from runoff.limits import MAX_LINES, MAX_SPAN_YEARS
 from runoff.reading.labels import run_starts
 from runoff.reading.money import MONEY
 from runoff.reading.problems import BadData
+from runoff.reading.spill import release, spilled
 
-DAYS_IN_KEY = 2**17
-"""More than the days between the first and the last year that a date may have."""
+SPILLED_ROWS = 8_000_000
+"""More rows than this are kept on disk."""
 
 
 def in_order(rows: pl.DataFrame) -> pl.DataFrame:
@@ -27,26 +28,56 @@ def in_order(rows: pl.DataFrame) -> pl.DataFrame:
     if "valuation_date" in rows.columns:
         rows = rows.rename({"valuation_date": "date"})
     named = [name for name in ("line", "claim_id") if name in rows.columns]
-    with ThreadPoolExecutor(len(named)) as pool:
+    with ThreadPoolExecutor(2) as pool:
         labels = dict(zip(named, pool.map(_ranked, rows.select(named)), strict=True))
-    claim, n_ids = labels["claim_id"][0].astype(np.int64), len(labels["claim_id"][1])
-    if "line" in labels:
-        line, lines = labels["line"]
-        if len(lines) > MAX_LINES:
-            raise InputError(f"The line column has {len(lines):,} different values, and the limit is {MAX_LINES:,}.")
-        claim += line * np.int64(n_ids)
-    days = pl.coalesce(name for name in ("date", "report_date") if name in rows.columns)
-    key = claim * DAYS_IN_KEY + rows.select(days.cast(pl.Int32).fill_null(0)).to_series().to_numpy()
-    if (key[1:] < key[:-1]).any():
-        # NumPy's stable sort is quick on the long sorted runs that extracts have.
-        order = np.argsort(key, kind="stable").astype(np.uint32)
-        # Text is slow to move, and quick to take again from its sorted list.
-        with ThreadPoolExecutor(len(named)) as pool:
-            texts = pool.map(lambda label: label[1].gather(label[0][order]), labels.values())
-            rows, claim = rows.drop(named).rechunk()[pl.Series(order)].with_columns(texts), claim[order]
+        release()
+        claim, n_ids = labels["claim_id"][0].astype(np.uint64), len(labels["claim_id"][1])
+        if "line" in labels:
+            line, lines = labels["line"]
+            if len(lines) > MAX_LINES:
+                raise InputError(
+                    f"The line column has {len(lines):,} different values, and the limit is {MAX_LINES:,}."
+                )
+            claim += line * np.uint64(n_ids)
+        days = pl.coalesce(name for name in ("date", "report_date") if name in rows.columns)
+        order = _order(claim, rows.select(days.cast(pl.Int32).fill_null(0)).to_series().to_numpy())
+        numbers = pl.Series(claim if order is None else claim[order]).rle_id()
+        del claim
+
+        def moved(name: str) -> pl.Series:
+            column = rows.get_column(name)
+            if name in labels:
+                # Text is slow to move, and quick to take again from its sorted list.
+                ranks, distinct = labels.pop(name)
+                column = distinct.gather(ranks if order is None else ranks[order])
+            else:
+                column = column.rechunk()
+                release()
+                column = column if order is None else column.gather(order)
+            return spilled([column.to_frame()]).to_series() if len(column) > SPILLED_ROWS else column
+
+        # Those that take most room to move go while there is most room.
+        names = sorted(rows.columns, key=lambda name: (name in labels, rows.schema[name] not in (MONEY, pl.String)))
+        rows = pl.DataFrame(list(pool.map(moved, names))).select(rows.columns)
     absent = {name: kind for name, kind in LEDGER_COLUMNS.items() if name not in rows.columns and kind != MONEY}
     rows = rows.with_columns(pl.lit({"line": "main"}.get(name), kind).alias(name) for name, kind in absent.items())
-    return rows.with_columns(claim=pl.Series(claim).rle_id())
+    return rows.with_columns(claim=numbers)
+
+
+def _order(claim: NDArray[np.uint64], days: NDArray[np.int32]) -> NDArray[np.uint32] | None:
+    """The positions of the rows by claim, day and position. None if they stand so already."""
+    days = days - days.min()
+    key = claim * np.uint64(days.max() + 1)
+    key += days.view(np.uint32)
+    if not (key[1:] < key[:-1]).any():
+        return None
+    position_bits = len(key).bit_length()
+    if int(key.max()).bit_length() + position_bits > 64:
+        return np.argsort(key, kind="stable").astype(np.uint32)
+    # Sorting numbers that carry their own positions is several times quicker than sorting positions by them.
+    key <<= np.uint64(position_bits)
+    key |= np.arange(len(key), dtype=np.uint32)
+    return (pl.Series(key).sort() & (2**position_bits - 1)).cast(pl.UInt32).to_numpy()
 
 
 def _ranked(labels: pl.Series) -> tuple[NDArray[np.uint32], pl.Series]:
@@ -61,7 +92,9 @@ def _ranked(labels: pl.Series) -> tuple[NDArray[np.uint32], pl.Series]:
         new = new[firsts.gather(new).arg_sort().to_numpy()]
         ranks[new] = np.arange(len(new))
         ranks, distinct = ranks[first_seen], firsts.gather(new)
-    return ranks[starts.cum_sum().to_numpy() - 1], distinct
+    # A copy, so that the ledger does not keep alive the text of every row that the labels came from.
+    distinct = pl.Series(labels.name, distinct.to_arrow())
+    return np.repeat(ranks, np.diff(starts.arg_true().to_numpy(), append=len(labels))), distinct
 
 
 def impossible(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
@@ -87,13 +120,13 @@ def forgotten_payments(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def check_span(rows: pl.DataFrame, names: Sequence[str]) -> None:
-    first = rows["accident_date"].min()
-    latest = rows.select(pl.max_horizontal("report_date", "date", "close_date")).to_series()
-    ends = rows[[rows["accident_date"].arg_min() or 0, latest.arg_max() or 0]]
-    if int(str(latest.max())[:4]) - int(str(first)[:4]) > MAX_SPAN_YEARS:
+    later = pl.col("report_date", "date", "close_date")
+    first, last = rows.select(pl.col("accident_date").min(), pl.max_horizontal(later.max())).row(0)
+    if last.year - first.year > MAX_SPAN_YEARS:
+        ends = rows[list(rows.select(pl.col("accident_date").arg_min(), pl.max_horizontal(later).arg_max()).row(0))]
         start, end = (f"{names[source]}, row {row}" for source, row in ends.select("source", "row").iter_rows())
         summary = f"The dates span more than the limit of {MAX_SPAN_YEARS} years"
-        raise BadData(f"{summary}: from {first!s} ({start}) to {latest.max()!s} ({end}).", summary + ".")
+        raise BadData(f"{summary}: from {first} ({start}) to {last} ({end}).", summary + ".")
 
 
 def as_ledger_rows(rows: pl.DataFrame, snapshots: bool, covariates: Sequence[str]) -> pl.DataFrame:

@@ -19,6 +19,7 @@ from runoff.ledger.ledger import LEDGER_COLUMNS
 from runoff.ledger.loss_runs import at_month_ends
 from runoff.ledger.records import Records
 from runoff.ledger.status import LAST_OF_CLAIM
+from runoff.reading.spill import release
 from runoff.schemas.ledger import check_ledger
 
 
@@ -48,10 +49,12 @@ def assemble(tables: Sequence[Records], config: Config) -> Assembled:
     rows, copies = summed_by_line(rows, snapshots, any("line" in each.columns.parts for each in tables))
     paid, expense, recovery = (_control_total(of_amounts, rows, set_aside, flow) for flow in FLOWS)
 
+    release()
     rows = with_flows(rows)
     whole_rows = snapshots and not any(each.columns.codes or not each.columns.paid_column for each in of_amounts)
     rows = rows.with_columns(case_reserves(rows, Inclusions.of(config.input.use), whole_rows))
     rows = arrange.as_ledger_rows(rows, snapshots, list(dict.fromkeys(config.covariates)))
+    release()
     check_ledger(rows, LEDGER_COLUMNS, n_rows * copies, paid - recovery, expense)
     return Assembled(rows, layout, set_aside, warnings)
 
@@ -75,6 +78,7 @@ def _combine(tables: Sequence[Records], layout: Layout) -> tuple[pl.DataFrame, p
     elif takers := [n for n, each in enumerate(tables) if each.columns.lacks_claim_dates]:
         rows, orphans = with_claim_dates(rows, takers)
         problems.append(orphans)
+    release()
     rows = arrange.in_order(rows)
     problems.append(arrange.impossible(rows, layout))
     if layout == "snapshots":

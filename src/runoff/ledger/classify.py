@@ -1,5 +1,6 @@
 """Cutting the ledger at a valuation date, and giving each claim its status."""
 
+from collections.abc import Iterable, Iterator
 from datetime import date
 
 import polars as pl
@@ -7,11 +8,13 @@ import polars as pl
 from runoff.config import Config
 from runoff.errors import InputError, SourceUnavailable
 from runoff.grid import GRAIN_MONTHS, Grid, month_end, month_number
+from runoff.ledger.arrange import SPILLED_ROWS
 from runoff.ledger.book import Book
 from runoff.ledger.ledger import Ledger
-from runoff.ledger.status import FIRST_OF_CLAIM, LAST_OF_CLAIM, carried_forward, with_status
+from runoff.ledger.status import FIRST_OF_CLAIM, LAST_OF_CLAIM, blocks_of_claims, with_carried, with_status
 from runoff.limits import MAX_ORIGINS, MAX_SPAN_YEARS
 from runoff.reading.money import MONEY
+from runoff.reading.spill import in_turn, release, spilled
 from runoff.schemas.book import check_book
 
 
@@ -35,7 +38,7 @@ def check_valuation_date(ledger: Ledger, as_of: date, config: Config) -> None:
 
 def lines_at(ledger: Ledger, as_of: date) -> list[str]:
     """The lines that have a known claim at the date."""
-    lines = ledger.rows.filter(_is_known(ledger, as_of))["line"].unique().sort().to_list()
+    lines = [line for line in ledger.lines if ledger.of_line(line).select(_is_known(ledger, as_of).any()).item()]
     if not lines:
         raise InputError(
             f"No claim is known at {as_of}. The first is reported on {ledger.rows['report_date'].min()!s}."
@@ -45,13 +48,21 @@ def lines_at(ledger: Ledger, as_of: date) -> list[str]:
 
 def classify(ledger: Ledger, line: str, as_of: date, config: Config) -> Book:
     """What was known of `line` at `as_of`. Every model is fitted on this and nothing else."""
-    rows = _known_rows(ledger, line, as_of)
-    movements = with_status(rows, as_of, config.unpaid_open_months)
-    stated = rows.with_columns(map(carried_forward, _descriptive(ledger))).filter(LAST_OF_CLAIM)
-    if ledger.layout != "snapshots":
-        movements = _with_reports(movements, rows)
-    claims = _claims(stated, movements, ledger.covariates)
+    rows = ledger.of_line(line)
+    dates_closures = rows.select(((pl.col("close_date") <= as_of) & (pl.col("date") <= as_of)).any()).item()
+
+    def classified(block: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+        known = _known_rows(ledger, block, as_of)
+        movements = with_status(known, as_of, config.unpaid_open_months, dates_closures)
+        stated = with_carried(known, _descriptive(ledger)).filter(LAST_OF_CLAIM)
+        if ledger.layout != "snapshots":
+            movements = _with_reports(movements, known)
+        release()
+        return _claims(stated, movements, ledger.covariates), movements
+
+    claims, movements = _joined(in_turn(classified, blocks_of_claims(rows)), spill=len(ledger.rows) > SPILLED_ROWS)
     check_book(claims, movements, as_of)
+    release()
     first_accident: date = claims.select(pl.col("origin_date").min()).item()
     grid = Grid.spanning(first_accident, as_of, GRAIN_MONTHS[config.grain], config.year_end)
     if grid.n_origins > MAX_ORIGINS:
@@ -74,22 +85,36 @@ def _is_known(ledger: Ledger, as_of: date) -> pl.Expr:
     return dated if ledger.layout == "snapshots" else dated | (FIRST_OF_CLAIM & (pl.col("report_date") <= as_of))
 
 
-def _known_rows(ledger: Ledger, line: str, as_of: date) -> pl.DataFrame:
+def _joined(blocks: Iterable[tuple[pl.DataFrame, pl.DataFrame]], spill: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The claims and the movements of all the blocks, numbered as one book."""
+    claims: list[pl.DataFrame] = []
+
+    def movements() -> Iterator[pl.DataFrame]:
+        for own_claims, own_movements in blocks:
+            number = pl.col("claim") + sum(map(len, claims))
+            claims.append(own_claims.with_columns(number))
+            yield own_movements.with_columns(number)
+
+    history = spilled(movements()) if spill else pl.concat(movements())
+    return spilled([pl.concat(claims, rechunk=True)]) if spill else pl.concat(claims, rechunk=True), history
+
+
+def _known_rows(ledger: Ledger, rows: pl.DataFrame, as_of: date) -> pl.DataFrame:
     """The rows dated by `as_of`. A claim reported by then, whose transactions all come later, is open and unpaid."""
     silent = pl.col("date") > as_of
-    not_yet_known = ["expense", "case_reserve", "close_date", *_descriptive(ledger)]
-    amounts = [name for name in ("paid", "recovered") if name in ledger.rows.columns]
-    return (
-        ledger.of_line(line)
-        .filter(_is_known(ledger, as_of))
-        .with_columns(
+    if rows.select(silent.any()).item():
+        rows = rows.filter(_is_known(ledger, as_of))
+    if rows.select(silent.any()).item():
+        not_yet_known = ["expense", "case_reserve", "close_date", *_descriptive(ledger)]
+        amounts = [name for name in ("paid", "recovered") if name in rows.columns]
+        rows = rows.with_columns(
             *(pl.when(~silent).then(pl.col(name)).alias(name) for name in not_yet_known),
             *(pl.when(silent).then(pl.lit(0, MONEY)).otherwise(name).alias(name) for name in amounts),
-            claim=FIRST_OF_CLAIM.cum_sum().cast(pl.UInt32) - 1,
             date=pl.when(silent).then("report_date").otherwise("date"),
             is_open=pl.when(silent).then(True).otherwise("is_open"),
         )
-        .with_columns(close_date=pl.when(pl.col("close_date") <= as_of).then("close_date"))
+    return rows.with_columns(
+        claim=pl.col("claim").rle_id(), close_date=pl.when(pl.col("close_date") <= as_of).then("close_date")
     )
 
 

@@ -1,14 +1,15 @@
 """The tables that a run names, from wherever they are."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from runoff.config import Config
 from runoff.config.input import each_of
 from runoff.errors import InputError
-from runoff.ledger.columns import claims_recogniser
+from runoff.ledger.columns import claims_recogniser, identify_all
 from runoff.ledger.exposure import exposure_recogniser
+from runoff.reading.large import read_large
 from runoff.reading.sources.database import read_queries
 from runoff.reading.sources.files import find_files
 from runoff.reading.sources.frames import is_frame, read_frame
@@ -51,5 +52,13 @@ def _from_files_and_frames(given: list[Any], config: Config) -> Iterator[Table]:
     if config.exposure and not any(str(path) == config.exposure for path in paths):
         others = [file for file in files if file.resolve() != located(config.exposure).expanduser().resolve()]
         files = others or files
+    recognise = claims_recogniser(config)
+
+    def amounts(top: Table) -> Collection[str]:
+        return identify_all([top], config)[0].amounts
+
     for file in files:
-        yield from read_file(file, config.input, claims_recogniser(config), short_rows=False)
+        if large := read_large(file, config.input, recognise, amounts, config.input.decimal_mark):
+            yield large
+        else:
+            yield from read_file(file, config.input, recognise, short_rows=False)

@@ -31,6 +31,15 @@ OPTIONAL_COLUMNS: dict[str, pl.DataType] = {
 """Only where the input has them. Their names are ones that a covariate is unlikely to want."""
 
 
+def lines_of(rows: pl.DataFrame) -> list[str]:
+    """Of rows that are sorted by line, found without a look at each."""
+    column, lines, position = rows["line"], list[str](), 0
+    while position < len(column):
+        lines.append(column[position])
+        position = column.search_sorted(lines[-1], "right")
+    return lines
+
+
 @dataclass(frozen=True)
 class Ledger:
     rows: pl.DataFrame
@@ -51,6 +60,15 @@ class Ledger:
         """Its rows, with no copy made."""
         first, stop = (self.rows["line"].search_sorted(line, side) for side in ("left", "right"))
         return self.rows[first:stop]
+
+    def dated_by(self, line: str, as_of: date) -> pl.DataFrame:
+        """Its rows up to the date. They are copied only if some are later."""
+        rows = self.of_line(line)
+        return rows.filter(dated) if not (dated := rows["date"] <= as_of).all() else rows
+
+    @property
+    def lines(self) -> list[str]:
+        return lines_of(self.rows)
 
     @property
     def last_activity(self) -> date:

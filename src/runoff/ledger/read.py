@@ -18,13 +18,14 @@ from runoff.ledger.doubts.find import doubts_of_ledger, doubts_of_tables
 from runoff.ledger.doubts.warnings import warnings_of
 from runoff.ledger.exposure import parse_exposure
 from runoff.ledger.gather import claim_tables, exposure_table
-from runoff.ledger.ledger import Ledger
+from runoff.ledger.ledger import Ledger, lines_of
 from runoff.ledger.origins import with_origins
 from runoff.ledger.records import Records, parse_records, with_positive_recoveries
 from runoff.ledger.uses import check_uses
 from runoff.reading.currencies import refuse_mixed
 from runoff.reading.headers import find_header
 from runoff.reading.problems import BadData, listed
+from runoff.reading.spill import release
 from runoff.reading.table import Table
 from runoff.schemas.ledger import check_exposure
 
@@ -45,7 +46,7 @@ def read_ledger(claims: Any, config: Config, exposure: Any = None) -> Ledger:
     """
     read = read_claims(claim_tables(claims, config), config)
     tables, rows, set_aside = read.tables, read.assembled.rows, read.assembled.set_aside
-    lines = rows["line"].rle().struct.field("value").to_list()
+    lines = lines_of(rows)
     warnings = [warning for each in tables for warning in each.warnings]
     warnings += [*read.assembled.warnings, *warnings_of(tables, rows, lines)]
 
@@ -55,14 +56,14 @@ def read_ledger(claims: Any, config: Config, exposure: Any = None) -> Ledger:
         refuse_mixed(read.currencies | by_origin.currencies)
         check_exposure(by_origin.rows)
         warnings += by_origin.warnings
+    sources = sources_table(tables, set_aside, (table, by_origin) if table is not None and by_origin else None)
+    release()
     return Ledger(
         rows,
         read.assembled.layout,
         by_origin.rows if by_origin else None,
         {
-            "sources": sources_table(
-                tables, set_aside, (table, by_origin) if table is not None and by_origin else None
-            ),
+            "sources": sources,
             "set_aside": set_aside.select("source", "row", "cause", "claim_id", pl.col("paid").cast(pl.Float64)),
         },
         tuple(warnings),

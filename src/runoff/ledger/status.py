@@ -1,11 +1,14 @@
 """Whether a claim is open after each of its rows: as the file says, or else by the rule of Turcotte et al. (3.1)."""
 
+from collections.abc import Iterable, Iterator
 from datetime import date
+from itertools import pairwise
 
 import polars as pl
 
 from runoff.reading.money import MONEY
 
+BLOCK_ROWS = 250_000
 # Rows are sorted by claim, so neighbours answer what a window over millions of claims would answer far more slowly.
 FIRST_OF_CLAIM = pl.col("claim").ne_missing(pl.col("claim").shift(1))
 LAST_OF_CLAIM = pl.col("claim").ne_missing(pl.col("claim").shift(-1))
@@ -28,10 +31,23 @@ def running_total(increments: pl.Expr) -> pl.Expr:
     return overall - pl.when(FIRST_OF_CLAIM).then(overall - increments).forward_fill()
 
 
-def with_status(rows: pl.DataFrame, as_of: date, unpaid_open_months: int) -> pl.DataFrame:
-    """The movements of a book: `rows` with a status on each, and a row for each closure that falls between them."""
-    # A file that dates its closures has said that the other paid claims are open.
-    dates_closures = rows["close_date"].is_not_null().any()
+def blocks_of_claims(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """Whole claims, a few at a time, so that working memory does not grow with the line."""
+    claims = rows["claim"]
+    starts = sorted({0, *claims.search_sorted(claims.gather_every(BLOCK_ROWS), "left")})
+    return (rows[start:stop] for start, stop in pairwise([*starts, max(len(rows), 1)]))
+
+
+def with_carried(rows: pl.DataFrame, names: Iterable[str]) -> pl.DataFrame:
+    """With these columns carried forward. One that is full or empty is left as it is."""
+    return rows.with_columns(carried_forward(name) for name in names if 0 < rows.get_column(name).count() < len(rows))
+
+
+def with_status(rows: pl.DataFrame, as_of: date, unpaid_open_months: int, dates_closures: bool) -> pl.DataFrame:
+    """The movements of a book: `rows` with a status on each, and a row for each closure that falls between them.
+
+    A line that `dates_closures` has said that its other paid claims are open.
+    """
     after_payment = pl.lit(None, pl.Date) if dates_closures else pl.col("paid_on").dt.offset_by("12mo")
     lapses_on = (
         pl.when(pl.col("case_reserve").fill_null(0) != 0)
@@ -52,11 +68,14 @@ def with_status(rows: pl.DataFrame, as_of: date, unpaid_open_months: int) -> pl.
     released = pl.when(says_closed & carried_forward("case_reserve").is_not_null()).then(nothing)
     recovery = {"recovery": "recovered"} if "recovered" in rows.columns else {}
     read = ["claim", "date", "report_date", "paid", "expense", "case_reserve", "is_open", "close_date"]
+    rows = rows.select(read, **recovery).with_columns(pl.col("expense").fill_null(nothing))
+    if 0 < rows["case_reserve"].count() < len(rows):
+        rows = rows.with_columns(pl.col("case_reserve").fill_null(released))
+    rows = with_carried(rows, ["case_reserve", "is_open"])
+    if not rows["is_open"].has_nulls() and not rows["close_date"].count():
+        return rows.select("claim", "date", "paid", "expense", "case_reserve", "is_open", *recovery)
     rows = (
-        rows.select(read, **recovery)
-        .with_columns(paid_on=pl.when(pl.col("paid") != 0).then("date"), expense=pl.col("expense").fill_null(0))
-        .with_columns(pl.col("case_reserve").fill_null(released))
-        .with_columns(carried_forward(name) for name in ["paid_on", "case_reserve", "is_open"])
+        rows.with_columns(paid_on=carried_forward(pl.when(pl.col("paid") != 0).then("date")))
         .with_columns(closes_on=closes_on)
         .with_columns(
             is_open=pl.col("is_open").fill_null(True) & (pl.col("date") < pl.col("closes_on")).fill_null(True)

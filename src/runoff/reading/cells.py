@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
@@ -18,6 +19,13 @@ OVERWHELMING = 20
 def tidy(text: pl.Series) -> pl.Series:
     """Without padding, and with ordinary spaces, digits and minus signs."""
     return text.str.normalize("NFKC").str.replace_all("\u2212", "-", literal=True).str.strip_chars()
+
+
+def beyond_limits(values: pl.Series, least: Any, most: Any) -> pl.Series:
+    """Whether each is outside the range. Nearly always none is, which the two extremes show more quickly."""
+    if not values.count() or (least <= values.min() and values.max() <= most):
+        return pl.repeat(False, len(values), eager=True)
+    return ((values < least) | (values > most)).fill_null(False)
 
 
 @dataclass(frozen=True)

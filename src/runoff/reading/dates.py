@@ -9,7 +9,16 @@ from datetime import date, timedelta
 import polars as pl
 
 from runoff.limits import FIRST_YEAR, LAST_YEAR
-from runoff.reading.cells import DASHES, NULL_WORDS, UNKNOWN_WORDS, Evidence, Witness, choose_readings, tidy
+from runoff.reading.cells import (
+    DASHES,
+    NULL_WORDS,
+    UNKNOWN_WORDS,
+    Evidence,
+    Witness,
+    beyond_limits,
+    choose_readings,
+    tidy,
+)
 from runoff.reading.settings import DateOrder
 from runoff.reading.table import Table
 
@@ -50,7 +59,7 @@ class Dates:
 
 def parse_dates(table: Table, headers: Sequence[str], order: DateOrder | None = None) -> dict[str, Dates]:
     """One form for each column. Pass together the columns that may settle each other's order of day and month."""
-    plain = {header: _plain(table.cells.get_column(header)) for header in headers}
+    plain = {header: plain_dates(table.cells.get_column(header)) for header in headers}
     columns = {header: _Column.of(table, header) for header, values in plain.items() if values is None}
     orders: Mapping[str, str | None] = dict.fromkeys(columns, order)
     if order is None:
@@ -64,7 +73,7 @@ def parse_dates(table: Table, headers: Sequence[str], order: DateOrder | None = 
     return parsed
 
 
-def _plain(cells: pl.Series) -> pl.Series | None:
+def plain_dates(cells: pl.Series) -> pl.Series | None:
     """The column, if it holds dates already or is all in ISO form."""
     if cells.dtype == pl.Date:
         return cells
@@ -129,7 +138,7 @@ class _Column:
 def _within_limits(
     table: Table, header: str, values: pl.Series, problems: list[pl.DataFrame], form: str, order: str | None
 ) -> Dates:
-    outside = ~values.is_between(date(FIRST_YEAR, 1, 1), date(LAST_YEAR, 12, 31)).fill_null(True)
+    outside = beyond_limits(values, date(FIRST_YEAR, 1, 1), date(LAST_YEAR, 12, 31))
     never = values.dt.year().is_in(NO_DATE_YEARS).fill_null(False) if outside.any() else outside
     beyond = table.blame(header, outside, f"is outside the years {FIRST_YEAR} to {LAST_YEAR}")
     values = values.set(outside, None) if len(beyond) else values

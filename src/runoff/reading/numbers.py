@@ -7,7 +7,16 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from runoff.limits import MAX_AMOUNT
-from runoff.reading.cells import DASHES, NULL_WORDS, UNKNOWN_WORDS, Evidence, Witness, choose_readings, tidy
+from runoff.reading.cells import (
+    DASHES,
+    NULL_WORDS,
+    UNKNOWN_WORDS,
+    Evidence,
+    Witness,
+    beyond_limits,
+    choose_readings,
+    tidy,
+)
 from runoff.reading.currencies import is_currency, split_currency
 from runoff.reading.money import MONEY
 from runoff.reading.settings import DecimalMark
@@ -70,12 +79,15 @@ class _Column:
 def _column(table: Table, header: str, kind: pl.DataType, mark: str | None, dash_is_zero: bool) -> _Column:
     cells = table.cells.get_column(header)
     if cells.dtype.is_numeric():
-        return _Column(Evidence({}), _from_typed(cells, kind))
+        shown = table.written[header].mark if header in table.written else None
+        return _Column(Evidence({shown: Witness(len(cells), 0, "")} if shown else {}), _from_typed(cells, kind))
     cells, stored = cells.cast(pl.String), table.stored_numbers.get(header)
     if mark != "," or (stored is not None and stored.all()):
         # As an expression the cast runs on every core.
         values = cells.to_frame("cell").select(pl.col("cell").cast(kind, strict=False)).to_series()
         if values.null_count() == cells.null_count() and (kind == MONEY or values.is_finite().all()):
+            if mark == ".":
+                return _Column(Evidence({}), values)
             written = cells if stored is None else cells.set(stored, None)
             return _Column(_plain_evidence(written, table.rows), values)
     forms = _forms(_written(table, header), dash_is_zero)
@@ -175,14 +187,15 @@ def _finish(table: Table, header: str, column: _Column, mark: str | None, kind: 
         values, bad = plain.cast(kind, strict=False), plain.is_null() & ~read["blank"] & ~unknown
         signs = column.forms.drop_nulls("currency").unique("currency", keep="first", maintain_order=True)
         currencies |= {sign: f"{table.name}, row {row}" for sign, row in signs.select("currency", "row").iter_rows()}
-    huge = plain.is_not_null() & ~unknown & ((values > MAX_AMOUNT) | (values < -MAX_AMOUNT)).fill_null(True)
+    huge = plain.is_not_null() & ~unknown & (values.is_null() | beyond_limits(values, -MAX_AMOUNT, MAX_AMOUNT))
     problems = [
         table.blame(header, bad, "is not a number" + (" with a decimal comma" if mark == "," else "")),
         table.blame(header, huge, f"is beyond the limit of {MAX_AMOUNT:.0e}"),
     ]
     if (huge | unknown).any():
         values = pl.select(pl.when(~(huge | unknown)).then(values)).to_series()
-    rounded = _count_rounded(plain, values) if kind == MONEY else 0
+    rounded = _count_rounded(plain, values) if kind == MONEY and plain.dtype != MONEY else 0
+    rounded += table.written[header].rounded if header in table.written else 0
     return Numbers(values, pl.concat(problems), unknown, mark, rounded, currencies)
 
 
@@ -190,8 +203,8 @@ def _count_rounded(plain: pl.Series, values: pl.Series) -> int:
     if plain.dtype == pl.String:
         # Only a fraction such as 1e-9 can hold seven decimals in fewer characters.
         lengths = plain.str.len_bytes()
-        suspects = (lengths > 8) | ((lengths > 3) & (values < 1) & (values > -1))
-        plain, values = pl.DataFrame({"plain": plain, "values": values}).filter(suspects)
+        suspects = ((lengths > 8) | ((lengths > 3) & (values.abs() < 1))).arg_true()
+        plain, values = plain.gather(suspects), values.gather(suspects)
     given = plain.cast(pl.Float64, strict=False)
     # The error of a float's last digit is not worth a count.
     return int(((given - values.cast(pl.Float64)).abs() > 1e-12 + 1e-15 * given.abs()).sum())

@@ -5,20 +5,20 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from runoff.errors import InputError
 from runoff.limits import MAX_FIELD_CHARACTERS
-from runoff.reading.headers import distinct, is_unnamed
+from runoff.reading.headers import is_unnamed
 from runoff.reading.problems import counted, no_problems, quoted_cells
 from runoff.reading.settings import FileSettings, each_of
 from runoff.reading.sources.delimited import read_delimited
-from runoff.reading.sources.files import find_files, gunzip, read_bytes
+from runoff.reading.sources.files import find_files, gunzip, printable_name, read_bytes
 from runoff.reading.sources.frames import PARQUET, content_hash, is_frame, read_frame, read_parquet
-from runoff.reading.sources.raw import Raw, Recognise, check_shape
+from runoff.reading.sources.raw import Raw, Recognise, check_shape, headers_of
 from runoff.reading.sources.workbook import OLD_EXCEL, ZIP, read_workbook
 from runoff.storage import Location
 
@@ -26,6 +26,14 @@ TOTAL = re.compile(r"(?i)\W*(\w+ )?(totals?|sum|summe|gesamt|gesamtsumme|totaal|
 DATE_LIKE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}(?![\d,.])")
 NOTE = re.compile(r"(?i)^#|[^\W\d]{2}.* .*[^\W\d]{2}|: |^\(?[\d,.]+ (rows?|records?)\b|^[^\W\d]{4,} \d+[-/.]\w+[-/.]\d")
 FOOT_ROWS = 10
+GZIP = b"\x1f\x8b"
+
+
+class Written(NamedTuple):
+    """What the text of a column of amounts showed, before it was parsed."""
+
+    mark: str | None
+    rounded: int
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,8 @@ class Table:
     warnings: tuple[str, ...] = ()
     titles: tuple[str, ...] = ()
     """As `Raw.titles`."""
+    written: Mapping[str, Written] = field(default_factory=dict)
+    """For each column of a large file that was parsed as it was read."""
 
     @property
     def headers(self) -> list[str]:
@@ -105,10 +115,10 @@ def read_file(
     short_rows: bool = True,
 ) -> list[Table]:
     """One table, or one for each sheet that the settings name. The content tells the format, not the file's name."""
-    name, data = str(path).encode(errors="replace").decode(), read_bytes(path)
+    name, data = printable_name(path), read_bytes(path)
     with ThreadPoolExecutor(1) as pool:
         digest = pool.submit(hashlib.sha256, data)
-        packed = data.startswith(b"\x1f\x8b")
+        packed = data.startswith(GZIP)
         content = gunzip(name, data) if packed else data
         if content.startswith(PARQUET):
             raws = [read_parquet(name, content)]
@@ -125,7 +135,7 @@ def read_file(
 def table_of(raw: Raw, sha256: str | None = None, short_rows: bool = True) -> Table:
     """Names the columns, and leaves out what is not data. With `short_rows`, a row may stop before the last column."""
     check_shape(raw.name, len(raw.body), len(raw.header))
-    headers = distinct([cell.encode(errors="replace").decode() for cell in raw.header])
+    headers = headers_of(raw)
     rows = pl.int_range(raw.first_row, raw.first_row + len(raw.body), eager=True).alias("row")
     table = Table(
         raw.name,

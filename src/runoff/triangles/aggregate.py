@@ -6,12 +6,15 @@ import duckdb
 import numpy as np
 import polars as pl
 
-from runoff.grid import month_end, month_number
+from runoff.grid import month_end, month_number, month_of
 from runoff.ledger.book import Book
-from runoff.ledger.status import FIRST_OF_CLAIM, change_in
+from runoff.ledger.status import FIRST_OF_CLAIM, blocks_of_claims, change_in
+from runoff.reading.spill import in_turn, release
 from runoff.schemas.triangles import check_cells
 from runoff.sql import query
 from runoff.triangles.triangle import Triangle
+
+NONE = pl.lit(0, pl.Int8)
 
 
 def aggregate(book: Book) -> dict[str, Triangle]:
@@ -49,26 +52,33 @@ def loss_run_warnings(books: Iterable[Book | None]) -> list[str]:
 
 def _cells(book: Book) -> pl.DataFrame:
     grid = book.grid
-    changes = book.movements.lazy().select(
-        "claim",
-        "date",
-        "paid",
-        "expense",
-        recovery="recovery" if book.has_recoveries else pl.lit(0, pl.Int8),
-        case_reserve_change=change_in(pl.col("case_reserve").fill_null(0)),
-        reported=FIRST_OF_CLAIM.cast(pl.Int8),
-        opened=change_in(pl.col("is_open").cast(pl.Int8)),
-    )
+    origin_months = book.claims.select(month_of(pl.col("origin_date")).cast(pl.Int32) - grid.first_month).to_series()
+
+    def changes(movements: pl.DataFrame) -> pl.DataFrame:
+        amounts = {
+            "expense": pl.col("expense") if has_expenses else NONE,
+            "recovery": pl.col("recovery") if "recovery" in movements.columns else NONE,
+            "case_reserve_change": change_in(pl.col("case_reserve").fill_null(0)) if has_reserves else NONE,
+        }
+        release()
+        return movements.select(
+            "date",
+            "paid",
+            **amounts,
+            accident_month=origin_months.gather(movements["claim"]),
+            reported=FIRST_OF_CLAIM.cast(pl.Int8),
+            opened=change_in(pl.col("is_open").cast(pl.Int8)),
+        )
+
+    has_expenses, has_reserves = book.has_expenses, book.has_case_reserves
     parameters = {
-        "first_month": grid.first_month,
         "as_of_month": grid.as_of_month,
         "months": grid.origin_months,
         "n_origins": grid.n_origins,
         "latest_origin_months": grid.latest_origin_months,
     }
     with duckdb.connect() as connection:
-        connection.register("claims", book.claims.select("claim", "origin_date").to_arrow())
-        connection.register("changes", changes.collect(engine="streaming").to_arrow())
+        connection.register("changes", pl.concat(in_turn(changes, blocks_of_claims(book.movements))).to_arrow())
         return pl.DataFrame(connection.sql(query("triangle_cells"), params=parameters).to_arrow_table())
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from runoff.ledger.amounts import total_of
+from runoff.ledger.amounts import parts_of, total_of
 from runoff.ledger.columns import AMOUNTS
 from runoff.ledger.doubts.meaning import CENT, settled, some_claims
 from runoff.ledger.records import Records
@@ -73,7 +73,7 @@ def _signs(records: Records) -> list[str]:
 
 
 def _share_negative(records: Records, amount: str) -> float:
-    rows = records.rows.gather_every(len(records.rows) // SAMPLE_ROWS + 1)
+    rows = records.rows.select(parts_of(records.rows, amount)).gather_every(len(records.rows) // SAMPLE_ROWS + 1)
     sample = rows.select(total_of(rows, amount)).to_series()
     negative = int((sample < 0).sum())
     # One refund in a small file shows nothing.

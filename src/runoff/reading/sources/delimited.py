@@ -12,8 +12,16 @@ import polars as pl
 from runoff.errors import InputError
 from runoff.limits import MAX_FIELD_CHARACTERS
 from runoff.reading.settings import FileSettings
-from runoff.reading.sources.encoding import decode
-from runoff.reading.sources.raw import HEADER_SEARCH_ROWS, Raw, Recognise, check_shape, locate_header, titles_in
+from runoff.reading.sources.encoding import Text, decode
+from runoff.reading.sources.raw import (
+    HEADER_SEARCH_ROWS,
+    Raw,
+    Recognise,
+    check_shape,
+    headers_of,
+    locate_header,
+    titles_in,
+)
 
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 SAMPLE_BYTES = 2**20
@@ -35,6 +43,56 @@ class _Start:
 
 def read_delimited(name: str, data: bytes, settings: FileSettings, recognise: Recognise) -> Raw:
     text = decode(name, data, settings.encoding)
+    raw, start, body = _from_the_top(name, text, settings, recognise)
+    return _irregular(raw, text.utf8, start) if body is None else replace(raw, body=body)
+
+
+class Irregular(Exception):
+    """A file cannot be read a block at a time."""
+
+
+class Blocks:
+    """Reads a regular file in blocks of whole lines, of which the first holds the header."""
+
+    def __init__(self, name: str, first: bytes, settings: FileSettings, recognise: Recognise) -> None:
+        self._name, self._stated = name, settings.encoding
+        text = decode(name, first, self._stated)
+        raw, start, body = _from_the_top(name, text, settings, recognise)
+        if body is None or b"\0" in first:
+            raise Irregular
+        self.raw, self._start = replace(raw, body=body), replace(start, lines=0)
+        self.headers = headers_of(raw)
+        # Plain ASCII fits any encoding, unless a mark has named one.
+        self._encodings = set() if first.isascii() and not self._stated else {(text.encoding, text.assumed)}
+
+    def body(self, block: bytes) -> pl.DataFrame:
+        text = decode(self._name, block, self._stated)
+        if not block.isascii():
+            self._encodings.add((text.encoding, text.assumed))
+        # Polars would skip a blank line at the top, and so miscount the rows.
+        if text.utf8.startswith((b"\r", b"\n")) or (body := _regular(text.utf8, self._start)) is None:
+            raise Irregular
+        return body
+
+    def whole(self, body: pl.DataFrame) -> Raw:
+        if len(self._encodings) > 1:
+            raise Irregular
+        return _told(replace(self.raw, body=body), self._start, *next(iter(self._encodings), ("utf-8", False)))
+
+
+def _told(raw: Raw, start: _Start, encoding: str, assumed: bool) -> Raw:
+    """With how it was read."""
+    how = (f"text in {encoding}", f"separated by {DELIMITERS[start.delimiter]}")
+    advice = "If letters look wrong, set encoding under [input]."
+    return replace(
+        raw, how=how, warnings=(f"{raw.name} is not UTF-8, and was read as Windows-1252. {advice}",) * assumed
+    )
+
+
+def _from_the_top(
+    name: str, text: Text, settings: FileSettings, recognise: Recognise
+) -> tuple[Raw, _Start, pl.DataFrame | None]:
+    """The table without its body, how it starts, and the body if that is regular."""
     sample = text.utf8[:SAMPLE_BYTES].decode(errors="ignore")
     delimiters = [settings.delimiter] if settings.delimiter else list(DELIMITERS)
     start = max((_start(sample, delimiter, recognise) for delimiter in delimiters), key=lambda each: each.score)
@@ -43,20 +101,9 @@ def read_delimited(name: str, data: bytes, settings: FileSettings, recognise: Re
     if not start.score[1]:
         raise _too_long(name, 1) if len(sample.strip()) > MAX_FIELD_CHARACTERS else InputError(f"{name} is empty.")
     check_shape(name, 0, len(start.header))
-    how = (f"text in {text.encoding}", f"separated by {DELIMITERS[start.delimiter]}")
-    warning = f"{name} is not UTF-8, and was read as Windows-1252. If letters look wrong, set encoding under [input]."
-    raw = Raw(
-        name,
-        start.header,
-        pl.DataFrame(),
-        start.header_row + 1,
-        how,
-        warnings=(warning,) * text.assumed,
-        titles=start.titles,
-    )
+    raw = Raw(name, start.header, pl.DataFrame(), start.header_row + 1, (), titles=start.titles)
     padded_quotes = f'{start.delimiter} "' in sample
-    body = None if padded_quotes else _regular(text.utf8, start)
-    return _irregular(raw, text.utf8, start) if body is None else replace(raw, body=body)
+    return _told(raw, start, text.encoding, text.assumed), start, None if padded_quotes else _regular(text.utf8, start)
 
 
 def _start(sample: str, delimiter: str, recognise: Recognise) -> _Start:

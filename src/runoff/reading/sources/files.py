@@ -60,6 +60,10 @@ def _has_table_suffix(path: Location) -> bool:
     return path.suffix.lower() in TABLE_SUFFIXES
 
 
+def printable_name(path: Location) -> str:
+    return str(path).encode(errors="replace").decode()
+
+
 def read_bytes(path: Location) -> bytes:
     try:
         if isinstance(path, Path) and (path.is_char_device() or path.is_block_device()):

@@ -7,6 +7,7 @@ import polars as pl
 
 from runoff.errors import InputError
 from runoff.limits import MAX_COLUMNS, MAX_ROWS
+from runoff.reading.headers import distinct
 
 Recognise = Callable[[str], bool]
 HEADER_SEARCH_ROWS = 100
@@ -30,6 +31,10 @@ class Raw:
     warnings: tuple[str, ...] = ()
     titles: tuple[str, ...] = ()
     """The cells above the header that are not blank, from the top."""
+
+
+def headers_of(raw: Raw) -> list[str]:
+    return distinct([cell.encode(errors="replace").decode() for cell in raw.header])
 
 
 def titles_in(rows: Iterable[Iterable[str | None]]) -> tuple[str, ...]:
