@@ -31,10 +31,10 @@ class Bench:
     def size(self, full: int, least: int = 500) -> int:
         return max(round(full * self.scale), least)
 
-    def warmed(self, version: Callable[[Path], Version]) -> Version:
+    def warmed(self, version: Callable[[Path], Version], kind: str = "demo") -> Version:
         """With its kernels compiled and Prefect's database made, as after the first run of an installation."""
         made = version(self.scratch)
-        self.reserve(made, "demo", 5_000, simulations=100)
+        self.reserve(made, kind, 5_000, simulations=100)
         return made
 
     def reserve(
@@ -75,7 +75,9 @@ def triangles(bench: Bench) -> Iterator[Row]:
 
 def slow_line(full_size: int, target: float, bench: Bench) -> Iterator[Row]:
     n_claims = bench.size(full_size)
-    ours, peer = (bench.reserve(bench.warmed(version), "slow", n_claims).seconds for version in (current, released))
+    ours, peer = (
+        bench.reserve(bench.warmed(version, "slow"), "slow", n_claims).seconds for version in (current, released)
+    )
     yield faster(f"`reserve`, {n_claims:,} claims in one slow line, speed over the release", ours, peer, target)
 
 
@@ -95,7 +97,7 @@ def memory(bench: Bench) -> Iterator[Row]:
 
 
 def lines(bench: Bench) -> Iterator[Row]:
-    version, n_lines = bench.warmed(current), bench.size(10, 1)
+    version, n_lines = bench.warmed(current, "slow"), bench.size(10, 1)
     few, many = (bench.reserve(version, "slow", 2_000 * n, n).seconds for n in (n_lines, 10 * n_lines))
     yield slower(f"`reserve`, time for {10 * n_lines} lines of 2,000 claims over {n_lines}", many, few, 11)
 

@@ -67,6 +67,7 @@ WRONG = {
     "totals with no reserve": ("claim_totals", lambda rows: totals(rows).drop("case_reserve")),
     "totals in thin lines": ("claim_totals", lambda rows: in_thin_lines(totals(rows))),
     "late payments": ("late_history", lambda rows: rows.filter(DAY.dt.year() > 2012)),
+    "late reports": ("late_history", lambda rows: rows.filter(pl.col("report_date").dt.year() > 2012)),
     "and a stray early one": (
         "late_history",
         lambda rows: pl.concat([rows.filter(pl.col("paid") > 0).sort("date")[:1], rows.filter(DAY.dt.year() > 2012)]),

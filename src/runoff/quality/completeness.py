@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -141,11 +140,12 @@ def _silence(what: str, days: Days, counts: Ints, as_of: date, months_back: Ints
     until = np.minimum(_months_later(last, np.array(1)), end)
     starts = _months_later(last[:, None], -months_back)
     # By candidate and earlier month: the activity on the same days of that month.
-    earlier = np.ma.masked_array(between(starts, _months_later(until[:, None], -months_back)), starts < days[0])
+    is_seen = starts >= days[0]
+    earlier = np.where(is_seen, between(starts, _months_later(until[:, None], -months_back)), np.nan)
     recent_days = np.minimum((last - days[0]).astype(int) + 1, RECENT_DAYS)
     at_recent_pace = between(last - RECENT_DAYS, last) / recent_days * (until - last).astype(int)
-    usual = np.minimum(np.ma.median(earlier, axis=1).filled(0), at_recent_pace)
-    never_so_quiet = (earlier.count(axis=1) >= 2) & (seen < earlier.min(axis=1).filled(0) / 2)
+    usual = np.minimum(np.nanmedian(np.where(is_seen.any(axis=1, keepdims=True), earlier, 0), axis=1), at_recent_pace)
+    never_so_quiet = (is_seen.sum(axis=1) >= 2) & (seen < earlier.min(axis=1, where=is_seen, initial=np.inf) / 2)
     candidates = np.flatnonzero(never_so_quiet & (seen < STRAY_SHARE * usual) & (pdtr(seen, usual) < chance))
     if not len(candidates):
         return None
@@ -174,9 +174,9 @@ def _is_in_rhythm(days: Days, silent_days: int) -> bool:
     return silent_days < 28 and int((waits > silent_days).sum()) > HOLIDAY_BREAKS
 
 
-def _working_week(days: Days, counts: Ints) -> Any:
+def _working_week(days: Days, counts: Ints) -> list[bool]:
     """From Monday: all but the book's weekend, which is its two quietest days if they are far below the rest."""
     monday = np.datetime64("2001-01-01")
     by_weekday = np.bincount((days - monday).astype(int) % 7, counts, minlength=7)
     quietest = by_weekday.argsort(kind="stable").argsort() < 2
-    return ~(quietest & (by_weekday < by_weekday.mean() / 4))
+    return list(~(quietest & (by_weekday < by_weekday.mean() / 4)))

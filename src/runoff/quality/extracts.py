@@ -4,7 +4,7 @@ A sound book may show a little of any such mark, so each test also asks for enou
 """
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
@@ -53,6 +53,7 @@ def claim_histories(book: Book, rows: pl.DataFrame) -> pl.DataFrame:
     return claims.select(
         "claim_id",
         age=(book.as_of - pl.col("report_date")).dt.total_days(),
+        accident_age=(book.as_of - pl.col("accident_date")).dt.total_days(),
         closure_age=(book.as_of - pl.col("closed_date")).dt.total_days(),
         closed=pl.col("status") == "closed",
         reserved=RESERVE.fill_null(0) > 0,
@@ -63,11 +64,15 @@ def claim_histories(book: Book, rows: pl.DataFrame) -> pl.DataFrame:
 def extract_measures(claims: pl.DataFrame, as_of: date, runs: Sequence[date], whole: bool) -> dict[str, Measure]:
     """`claims` are histories: of the `whole` extract, or of one line among others."""
     run_ages = np.array([(as_of - run).days for run in reversed(runs)])
+    late_starts = [
+        _late_runs(claims, run_ages, as_of) if runs else _late_payments(claims, as_of),
+        _late_reports(claims, as_of),
+    ]
     return {
         "open_only": (runs and _vanishing(claims, run_ages)) or (whole and _never_closing(claims)) or NO_SIGN,
         "todays_status": _unchanging_status(claims) or (not runs and _unchanging_reserve(claims)) or NO_SIGN,
         "claim_totals": (not runs and _totals(claims)) or NO_SIGN,
-        "late_history": (_late_runs(claims, run_ages, as_of) if runs else _late_payments(claims, as_of)) or NO_SIGN,
+        "late_history": max(filter(None, late_starts), key=lambda each: each.value or 0, default=NO_SIGN),
     }
 
 
@@ -187,27 +192,47 @@ def _expected_before(start_age: float, ages: Floats, event_ages: Floats) -> floa
     return float(waits.searchsorted(head_starts).sum() / len(waits))
 
 
-def _late_payments(claims: pl.DataFrame, as_of: date) -> Measure | None:
-    ages, payment_ages = (claims[name].cast(pl.Float64).to_numpy() for name in ("age", "first_payment_age"))
-    oldest_first = -np.sort(-payment_ages[~np.isnan(payment_ages)])
+def _late_start(claims: pl.DataFrame, cause: str, event: str) -> tuple[int, float] | None:
+    """The age of the first `event`, if claims whose `cause` is older would have had one sooner; and how many would."""
+    ages, event_ages = (claims[name].cast(pl.Float64).to_numpy() for name in (cause, event))
+    oldest_first = -np.sort(-event_ages[~np.isnan(event_ages)])
     if len(oldest_first) < SOME:
         return None
     # A few mistyped dates must not hide the start.
     for n_strays in (0, 3, len(oldest_first) // 200):
-        start_age = oldest_first[n_strays]
-        # Payments that are dated by the month or the year stand for the whole period before their date.
+        # Events that are dated by the month or the year stand for the whole period before their date.
         steps = np.diff(np.unique(oldest_first[n_strays:]))[-SOME:]
         period = min(float(np.median(steps)), YEAR) if len(steps) else 0
-        expected = _expected_before(start_age + period, ages, payment_ages)
+        expected = _expected_before(oldest_first[n_strays] + period, ages, event_ages)
         if expected > SOME * n_strays + 1:
-            start = np.datetime64(as_of) - int(start_age)
-            return Measure(
-                expected,
-                f"Payments begin on {start}, though about {expected:,.0f} claims would have been paid before then.",
-                "The history seems to start late, so the older origins lack their first payments and every factor "
-                f"would be too high. Export all the payments of these claims, or only the accidents from {start} on.",
-            )
+            return int(oldest_first[n_strays]), expected
     return None
+
+
+def _late_payments(claims: pl.DataFrame, as_of: date) -> Measure | None:
+    if not (found := _late_start(claims, "age", "first_payment_age")):
+        return None
+    start, expected = as_of - timedelta(found[0]), found[1]
+    return Measure(
+        expected,
+        f"Payments begin on {start}, though about {expected:,.0f} claims would have been paid before then.",
+        "The history seems to start late, so the older origins lack their first payments and every factor would be "
+        f"too high. Export all the payments of these claims, or only the accidents from {start} on.",
+    )
+
+
+def _late_reports(claims: pl.DataFrame, as_of: date) -> Measure | None:
+    found = _late_start(claims, "accident_age", "age")
+    # Latent claims have no later accidents to compare with, and any large book has a few mistyped accident dates.
+    if not found or _count(claims, pl.col("accident_age") <= found[0]) < MANY or found[1] < HARDLY_ANY * len(claims):
+        return None
+    start, expected = as_of - timedelta(found[0]), found[1]
+    return Measure(
+        expected,
+        f"Reports begin on {start}, though about {expected:,.0f} accidents would have been reported before then.",
+        "The claims seem to be chosen by their report date, so the older origins hold only their latest claims. Export "
+        f"the claims reported earlier too, or only the accidents from {start} on.",
+    )
 
 
 def _late_runs(claims: pl.DataFrame, run_ages: Floats, as_of: date) -> Measure | None:
@@ -220,7 +245,7 @@ def _late_runs(claims: pl.DataFrame, run_ages: Floats, as_of: date) -> Measure |
     expected = _expected_before(start_age, ages, closure_ages)
     if (old & (closure_ages >= start_age)).sum() >= expected / SOME:
         return None
-    start = np.datetime64(as_of) - int(start_age)
+    start = as_of - timedelta(int(start_age))
     return Measure(
         expected,
         f"The first loss run, at {start}, has hardly any closed claim, where about {expected:,.0f} would have closed.",

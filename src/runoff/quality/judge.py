@@ -132,7 +132,7 @@ def _on_the_extract(ledger: Ledger, books: Sequence[Book]) -> Found:
     found: Found = defaultdict(dict)
     for line, measure in completeness(ledger, as_of).items():
         found[line]["completeness"] = measure
-    if ledger.layout not in ("transactions", "snapshots"):
+    if not books[0].has_claims:
         return found
     histories = {book.line: claim_histories(book, _rows(ledger, book.line, as_of)) for book in books}
     if len(books) > 1:

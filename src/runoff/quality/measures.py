@@ -93,7 +93,7 @@ def volume(book: Book) -> Measure:
     reported = _by_month(book, book.claims["known_date"])
     amounts = _by_month(book, payments["date"], payments["paid"])
     found = [
-        _against_history(book, "claims reported", reported, reported, STEADY_COUNT),
+        _against_history(book, "claims reported", reported, reported, STEADY_COUNT) if book.has_claims else None,
         _against_history(book, "payments", n_payments, n_payments, STEADY_COUNT),
         _against_history(book, "paid", amounts, n_payments, STEADY_AMOUNT),
     ]
@@ -124,6 +124,8 @@ def mix(book: Book, books: Sequence[Book]) -> Measure:
         months = np.concatenate([np.zeros(24), _by_month(of, days)])
         return np.array([months[-24:-12].sum(), months[-12:].sum()])
 
+    if not book.has_claims:
+        return Measure(None, "The payments have no claim numbers.")
     closed = book.claims.drop_nulls("closed_date")
     shares = {
         "Claims closed with nothing paid are {} of closures": (

@@ -48,10 +48,10 @@ def numbered_ages(labels: Sequence[str], given: Mapping[str, int]) -> dict[str, 
     parsed = {label: found for label in labels if not is_calendar(label) and (found := _number_and_form(label))}
     sharing = Counter(form for _, form in parsed.values())
     ages = {label: age for label, (age, form) in parsed.items() if PLAIN_AGE.fullmatch(form) or sharing[form] > 1}
-    bands = {label: found for label in labels if (found := re.fullmatch(r"(\d+) ?- ?(\d+)[a-z ]*", folded(label)))}
+    bands = {label: band for label in labels if (band := re.fullmatch(r"(\d+) ?- ?(\d+)[a-z ]*", folded(label)))}
     # Bands that start at 12 are the headers of factors.
-    if any(int(found[1]) <= 1 for found in bands.values()):
-        ages |= {label: int(found[2]) for label, found in bands.items()}
+    if any(int(band[1]) <= 1 for band in bands.values()):
+        ages |= {label: int(band[2]) for label, band in bands.items()}
     counts_on = any("later" in form or "after" in form or "+#" in form for _, form in parsed.values())
     if counts_on or min(ages.values(), default=0) == 1:
         before_last = labels[: max((labels.index(label) for label in ages), default=0)]

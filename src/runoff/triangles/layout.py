@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
 
 import numpy as np
 import polars as pl
@@ -97,7 +96,7 @@ def below_banner(table: Table, config: Config) -> Table:
     filled = [cell for cell in first[1:] if cell]
     if len(filled) < 2 or len(_axis(filled, config)) < len(filled) or (first[0] and _axis(first[:1], config)):
         return table
-    banners = list(accumulate(table.headers, lambda last, header: last if is_unnamed(header) else header))
+    banners = pl.Series([None if is_unnamed(header) else header for header in table.headers]).forward_fill()
     if len(set(filled)) < len(filled):  # Triangles side by side, each under a banner of its own.
         first[1:] = [age and f"{banner} {age}" for banner, age in zip(banners[1:], first[1:], strict=True)]
     new_names = distinct([new or old for old, new in zip(table.headers, first, strict=True)])
