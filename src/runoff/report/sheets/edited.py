@@ -188,9 +188,10 @@ def _read_factors(sheet: EditedSheet, line: str, measure: str, edits: Edits) -> 
         reason, is_tail = sheet.text((reasons, column)), age == labels.TAIL_AGE
         if is_tail:
             edits.tails[line, measure] = after
-        if after <= 0:
+        is_changed = abs(after - before) > UNCHANGED_WITHIN
+        if is_changed and after <= 0:
             sheet.complain((selected, column), f"a factor must be above 0, and this is {after:g}.")
-        elif abs(after - before) > UNCHANGED_WITHIN:
+        elif is_changed:
             if not reason:
                 sheet.complain((reasons, column), f"the factor went from {before:.4f} to {after:.4f}. Say why here.")
             if is_tail or type(age) is int:
