@@ -44,8 +44,12 @@ def _chosen_factors(page: Page) -> Table | None:
         for row in page.rows("link_averages", average="selected")
         if row["source"] == "chosen" or (row["source"] == "tail" and (row["factor"] != 1 or row["reason"]))
     ]
+    for measure in ("paid", "incurred") if page.rows("link_averages") else ():
+        for ratio in page.view.results.config.triangle.for_line(page.line).for_measure(measure).exclude:
+            step = f"From {ratio.age_months} months, without {ratio.origin}"
+            rows.append({"measure": measure, "step": step, "reason": ratio.reason})
     columns = {"measure": ("Triangle", words), "step": ("Step", words), "factor": ("Factor", factor)}
-    return table(rows, columns | {"reason": ("Reason", words)}, "Chosen factors and tails")
+    return table(rows, columns | {"reason": ("Reason", words)}, "Choices of factors and tails")
 
 
 def blend(page: Page) -> list[Topic]:
@@ -59,6 +63,9 @@ def blend(page: Page) -> list[Topic]:
         reserves.setdefault(origin, {"origin": origin, "result": 0.0})[row["method"]] = row["reserve"]
         reserves[origin]["result"] += row["weight"] * row["reserve"]
         weights.setdefault(origin, {"origin": origin})[row["method"]] = row["weight"]
+    if members:
+        totals = {key: sum(row.get(key) or 0.0 for row in reserves.values()) for key in [*methods, "result"]}
+        reserves[ALL] = {"origin": ALL, **totals}
     estimates = ORIGIN | page.amounts(**{method: method.capitalize() for method in methods}, result="Blend")
     return topic(
         "How the estimates are blended",

@@ -74,12 +74,16 @@ def _link_ratios(page: Page, measure: str, origins: list[str]) -> Table | None:
             {"name": "Selected", "marks": chosen} | {str(each["age_months"]): each["factor"] for each in selected}
         )
         rows.append({"name": "To ultimate"} | {str(each["age_months"]): each["to_ultimate"] for each in selected})
+    if part := page.view.part_origin_factors(page.line, measure):
+        factors = {str(each["age_months"]): each["factor"] for each in part}
+        rows.append({"name": f"For {origins[-1]} alone"} | factors)
     steps = sorted({*ages, *(each["age_months"] for each in selected)})
     period = steps[1] - steps[0] if len(steps) > 1 else 12
     headers = {age: f"{age}–{age + period}" for age in steps} | {each["age_months"]: "Tail" for each in selected[-1:]}
     columns: Columns = {"name": ("Months", words)} | {str(age): (header, factor) for age, header in headers.items()}
     notes = [
         f"The selection is that of {measure} chain ladder." * bool(selected),
+        f"{origins[-1]} is not yet whole, and develops like the same months of earlier origins." * bool(part),
         "A boxed factor was chosen by judgement." * bool(chosen),
         "A ratio struck out is not in the estimate."
         * any("unused" in mark for row in rows for mark in row.get("marks", {}).values()),

@@ -34,7 +34,7 @@ def by_origin(page: Page) -> Table | None:
         "The total change leaves out origins that are new." * any(row.get("change") is not None for row in rows),
         "Shaded figures ask for attention." * bool(doubts),
     ]
-    return table(rows, columns, note=" ".join(filter(None, notes)), fills_page=True)
+    return table(rows, columns, note=" ".join(filter(None, notes)))
 
 
 def _loss_measure(rows: list[Record]) -> Columns:

@@ -16,7 +16,7 @@ DISAGREEMENT = 0.25
 """How far another model may lie from the booked one, as a share of it, before that needs attention."""
 LARGE_TAIL = 0.10
 POINTS_ON_CARD, LONGEST_ON_CARD = 3, 100
-POINTS_UNFOLDED = 12
+POINTS_UNFOLDED, FACTS_ON_CARD = 12, 6
 
 
 @dataclass(frozen=True)
@@ -111,6 +111,8 @@ def _how_much(page: Page) -> Card:
         found["Case reserves"] = whole[0]["case_reserve"]
     what = "Expected future payments" if page.is_whole_reserve else "Unreported claims (pure IBNR) alone"
     facts = {label: rounded(amount) for label, amount in found.items() if amount is not None}
+    if len(facts) < FACTS_ON_CARD:
+        facts["Paid to date"] = rounded(view.paid_by_origin(page.line)[ALL])
     return Card(question, rounded(page.total["mean"]), f"{what}, gross and undiscounted, by {page.model_name}.", facts)
 
 

@@ -149,6 +149,12 @@ class View:
         )
         return ranked.head(count).to_dicts()
 
+    def part_origin_factors(self, line: str, measure: str) -> list[Record]:
+        """Those of a latest origin that has had only some of its months, if a chain ladder of the run gives them."""
+        models = ("chain-ladder", "mack", "incurred-chain-ladder")
+        fitted = (self.rows(f"fits/{model}/factors_part_origin", line, measure=measure) for model in models)
+        return next(filter(None, fitted), [])
+
     def fit_table(self, name: str, line: str, model: str | None = None) -> tuple[str, list[Record]]:
         """The model and the rows of a diagnostic: that of `model`, or else of the first model that has it."""
         for each in [model] if model else [row["model"] for row in self.totals(line)]:

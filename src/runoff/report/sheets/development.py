@@ -175,9 +175,7 @@ def _selection(
     in_run = sheet.put_row(row + 5, [each["factor"] for each in run], FACTOR.as_held, start=1)
     sheet.put_row(row + 6, ["Reason in the run", *(each["reason"] for each in run)], REASON.as_held)
     sheet.heights[row + 6] = 15 * (1 + max(len(each["reason"] or "") for each in run) // 10)
-    models = ("chain-ladder", "mack", "incurred-chain-ladder")
-    fitted = (page.rows(f"fits/{model}/factors_part_origin", measure=measure) for model in models)
-    if not (part := next(filter(None, fitted), None)):
+    if not (part := page.view.part_origin_factors(page.line, measure)):
         return to_ultimate, []
     sheet.put(
         row + 8, 0, "The latest origin has had only some of its months, and develops like those of others", HEADING

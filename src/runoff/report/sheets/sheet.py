@@ -143,7 +143,7 @@ class Names:
 
     def new(self, text: str, ending: str = "") -> str:
         stem = re.sub(r"[^\w-]+", " ", text).strip() or "Line"
-        name, number = stem[: LONGEST_NAME - len(ending)] + ending, 1
+        name, number = stem[: LONGEST_NAME - len(ending)].rstrip() + ending, 1
         while name.lower() in self._taken:
             number += 1
             name = f"{stem[: LONGEST_NAME - len(ending) - 4]} {number}{ending}"
