@@ -17,7 +17,7 @@ from runoff.demo.portfolio import portfolio
 from runoff.ledger.classify import classify
 from runoff.ledger.read import read_ledger
 from runoff.models.registry import completed, fitter
-from runoff.results.results import Results
+from runoff.results.results import RunTables
 from runoff.simulation.run import Job, simulate
 
 MODELS = ("arrival-copula", "expense-copula", "granular-copula", "delay-mixture")
@@ -37,7 +37,7 @@ def header(*cells: str) -> None:
     print("|---" * len(cells) + "|")
 
 
-def rejects_delay(results: Results, model: str, line: str) -> bool:
+def rejects_delay(results: RunTables, model: str, line: str) -> bool:
     tests = results.get(f"fits/{model}/goodness_of_fit")
     return tests is not None and tests.filter(line=line, subject="reporting delay")["rejected"].any()
 

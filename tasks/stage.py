@@ -12,6 +12,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
 
 from runoff.errors import SourceUnavailable
+from runoff.reading.spill import release
 from runoff.runs.threads import one_blas_thread
 from runoff.tasks.cluster import Workers
 from runoff.tasks.failure import Stopped, claim_free
@@ -76,6 +77,7 @@ def stage(function: Callable[P, R]) -> Stage[P, R]:
             args, kwargs = storage.unpack(arguments.value) if storage else arguments.value
             one_blas_thread()  # and never undone, as a worker's other threads may be in a stage too
             result = function(*args, **kwargs)
+            release()
             return Sealed(storage.pack(result) if storage else result)
 
     run.__name__ = run.__qualname__ = function.__name__

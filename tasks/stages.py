@@ -61,8 +61,7 @@ def classify(ledger: Ledger, line: str, as_of: date, config: Config) -> Book:
     """Cuts a line at the valuation date and gives each claim its status."""
     book = classifying.classify(ledger, line, as_of, config)
     statuses = ", ".join(f"{(book.claims['status'] == name).sum():,} {name}" for name in ["rbnp", "rbns", "closed"])
-    given = ledger.rows.select("line", "paid").filter(line=line)
-    _log(f"In: {_rows(given)}. Out: {_claims(book)} ({statuses}).")
+    _log(f"In: {_rows(ledger.of_line(line))}. Out: {_claims(book)} ({statuses}).")
     return book
 
 

@@ -16,6 +16,7 @@ from runoff.ledger.classify import check_valuation_date, classify, lines_at
 from runoff.ledger.ledger import Ledger
 from runoff.models.interface import Fit, LineData, Margins
 from runoff.models.registry import with_default_models
+from runoff.reading.spill import release
 from runoff.results.results import RunTables
 from runoff.runs.stored import Previous
 from runoff.simulation.forecast import Forecast, Skipped
@@ -31,15 +32,21 @@ class Runner:
 
     def stage(self, function: Callable[P, Result], subject: object = "") -> Callable[P, Result]:
         """A stage of the whole run. `subject` names what it works on."""
-        return function
+
+        def called(*args: P.args, **kwargs: P.kwargs) -> Result:
+            result = function(*args, **kwargs)
+            release()
+            return result
+
+        return called
 
     def line_stage(self, function: Callable[P, Result], subject: object) -> Callable[P, Result]:
         """A stage that works on one line's claims, and so could run wherever they can be read."""
-        return function
+        return self.stage(function, subject)
 
     def model_stage(self, function: Callable[P, Result], subject: object) -> Callable[P, Result]:
         """A stage of one model on one line, which is worth sending to another machine."""
-        return function
+        return self.stage(function, subject)
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """For work that could run side by side. The results are in the order of `items`."""

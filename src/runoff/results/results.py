@@ -39,6 +39,3 @@ class RunTables(Mapping[str, pl.DataFrame]):
 
     def __repr__(self) -> str:
         return f"Results at {self.as_of}: {', '.join(self.tables)}"
-
-
-Results = RunTables
