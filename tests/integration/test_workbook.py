@@ -253,7 +253,12 @@ def test_files_that_cannot_be_read_back(written, tmp_path):
     openpyxl.Workbook().save(tmp_path / "other.xlsx")
     openpyxl.load_workbook(written / "may.xlsx").save(tmp_path / "uncalculated.xlsx")
     causes = {"absent": "cannot be opened", "text": "not a workbook", "other": "no sheet", "uncalculated": "no values"}
-    for name, cause in causes.items():
+    book = openpyxl.load_workbook(written / "may.xlsx", data_only=True)
+    book.save(tmp_path / "pasted.xlsx")
+    for name in book.sheetnames[2:8]:
+        book[name].delete_rows(4, 2)
+    book.save(tmp_path / "unlabelled.xlsx")
+    for name, cause in (causes | {"pasted": "no formulas", "unlabelled": "has 0 sheets with selections"}).items():
         with pytest.raises(runoff.InputError, match=f"{name}.xlsx.*{cause}"):
             read_selections(tmp_path / f"{name}.xlsx")
 

@@ -26,8 +26,13 @@ def write_workbook(results: RunTables, path: str | Path) -> None:
     """Writes the workbook of a run, or of a stored one from `runoff.open_run`, to `path`."""
     view, names = View(as_shown(results)), Names()
     workings = {line: found for line in view.detailed_lines if (found := working(Page(view, line), names))}
-    laid_out = [summary.summary(view, workings), summary.accounts(view)]
-    laid_out += [*(sheet for each in workings.values() for sheet in each.sheets), summary.settings(view)]
+    to_work_in = [sheet for each in workings.values() for sheet in each.sheets]
+    laid_out = [
+        summary.summary(view, workings),
+        summary.accounts(view),
+        *to_work_in,
+        summary.settings(view, to_work_in),
+    ]
     sheets = [sheet for sheet in laid_out if sheet]
     tables = table_sheets(view.results, sheets, names)
 

@@ -15,6 +15,7 @@ from runoff.report.sheets.formulas import UNCHANGED_WITHIN
 TOP_ROWS, MOST_ROWS, MOST_COLUMNS = 40, 20_000, 1_000
 """A sheet says what it is within its top rows. The tables that follow the working sheets are not read further."""
 WEIGHTS_SUM_WITHIN, CENT = 1e-6, 0.005
+PROBLEMS_SHOWN = 30
 Place = tuple[int, int]
 
 
@@ -131,8 +132,14 @@ def read_edits(path: Path) -> Edits:
         raise InputError(f"{path}: {error}") from None
     if not edits.settings:
         raise InputError(f"{path} has no sheet {labels.SETTINGS!r}. Edit a copy of the reserves.xlsx of a run.")
-    if edits.problems:
-        raise InputError("\n".join(f"{path}: {problem}" for problem in dict.fromkeys(edits.problems)))
+    if f"{labels.SHEET_COUNT}{len(seen)}" not in edits.settings.split("\n"):
+        raise InputError(
+            f"{path} has {len(seen)} sheets with selections, which is not as many as it was written with. "
+            f"Put back any that was deleted, and the rows {labels.LINE!r} and {labels.HOLDS!r} at the top of each."
+        )
+    if problems := [f"{path}: {problem}" for problem in dict.fromkeys(edits.problems)]:
+        more = [f"There are {len(problems) - PROBLEMS_SHOWN} more."] * (len(problems) > PROBLEMS_SHOWN)
+        raise InputError("\n".join(problems[:PROBLEMS_SHOWN] + more))
     return edits
 
 
@@ -143,7 +150,9 @@ def _sheets(path: Path, edits: Edits) -> Iterator[EditedSheet]:
             edits.settings = "\n".join(str(value) for (_, column), value in values.items() if column == start[1])
             continue
         label_column = next(column for (_, column), value in values.items() if value == labels.HOLDS)
-        if formulas and not formulas & values.keys():
+        if not formulas:
+            raise InputError(f"sheet {name!r} has values and no formulas, so it is not known what they follow from.")
+        if not formulas & values.keys():
             raise InputError("its formulas have no values. Open it in Excel or LibreOffice, and save it again.")
         yield EditedSheet(name, values, formulas, label_column, edits.problems)
 

@@ -16,3 +16,4 @@ LIVE, AT_NEXT_RUN, NEVER = "yes", "at the next run", "no"
 
 SETTINGS = "Settings"
 SETTINGS_START = "# The settings of the run, from which `runoff selections` starts."
+SHEET_COUNT = "# Sheets with selections: "

@@ -81,10 +81,12 @@ def accounts(view: View) -> Sheet | None:
     return sheet if row > 3 else None
 
 
-def settings(view: View) -> Sheet:
+def settings(view: View, sheets: Sequence[Sheet]) -> Sheet:
     sheet = Sheet(labels.SETTINGS, "The settings of the run, apart from where its data lay.", [120], frozen_columns=0)
     sheet.put(0, 0, labels.SETTINGS_START, NOTE)
-    for row, line in enumerate(tomli_w.dumps(deciding_settings(view.results.config)).split("\n"), start=1):
+    with_selections = sum(any(content == labels.HOLDS for content, _ in each.cells.values()) for each in sheets)
+    sheet.put(1, 0, f"{labels.SHEET_COUNT}{with_selections}", NOTE)
+    for row, line in enumerate(tomli_w.dumps(deciding_settings(view.results.config)).split("\n"), start=2):
         sheet.put(row, 0, line or None, Style("@"))
     return sheet
 
