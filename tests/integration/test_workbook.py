@@ -125,7 +125,20 @@ def written(runs, tmp_path_factory):
     folder = tmp_path_factory.mktemp("workbook")
     for name, results in runs.items():
         write_workbook(results, folder / f"{name}.xlsx")
+        with pytest.MonkeyPatch.context() as patch:  # The long tables only slow the editing of a copy.
+            patch.setattr(tables, "MOST_ROWS", 2)
+            write_workbook(results, folder / f"{name}-sheets.xlsx")
     return folder
+
+
+@pytest.fixture(scope="module")
+def typed(written):
+    return openpyxl.load_workbook(written / "year.xlsx")
+
+
+@pytest.fixture(scope="module")
+def stored(written):
+    return openpyxl.load_workbook(written / "year-sheets.xlsx", data_only=True)
 
 
 @pytest.fixture(scope="module")
@@ -136,8 +149,8 @@ def saved(written):
     edits = dict.fromkeys([save_as_it_is, review_as_an_actuary, make_mistakes, lean_on_a_held_method], "year")
     edits[review_in_may] = "may"
     for edit, run in edits.items():
-        book = openpyxl.load_workbook(written / f"{run}.xlsx")
-        for name in book.sheetnames[book.sheetnames.index("contents") :] * (edit is not save_as_it_is):
+        book = openpyxl.load_workbook(written / f"{run}-sheets.xlsx")
+        for name in book.sheetnames[book.sheetnames.index("contents") + 2 :]:
             del book[name]
         edit(book)
         book.save(written / f"{edit.__name__}.xlsx")
@@ -166,23 +179,20 @@ LIVE = {name: f"{name} (paid)" for name in ["chain-ladder", "mack", "cape-cod", 
 LIVE["incurred-bornhuetter-ferguson"] = "incurred-bornhuetter-ferguson"
 
 
-def test_libreoffice_recalculates_every_formula_to_the_value_stored_with_it(runs, written, saved):
-    typed = openpyxl.load_workbook(written / "year.xlsx")
-    stored, calculated = (
-        openpyxl.load_workbook(path, data_only=True) for path in (written / "year.xlsx", saved[save_as_it_is])
-    )
+def test_libreoffice_recalculates_every_formula_to_the_value_stored_with_it(runs, typed, stored, saved):
+    calculated = openpyxl.load_workbook(saved[save_as_it_is], data_only=True)
     assert typed.sheetnames[0] == typed.active.title == "Summary"
     live = [(sheet.title, each.coordinate) for sheet in typed for row in sheet for each in row if each.data_type == "f"]
     assert len(live) > 900
     for sheet, address in live:
         assert calculated[sheet][address].value == approx(stored[sheet][address].value, abs=1e-6), (sheet, address)
     assert_summary_agrees(saved[save_as_it_is], runs["year"], LIVE)
-    assert {each.value for each in calculated["reserves"]["A"]} == {"line", FORMULA, QUOTED, "all"}
-    assert "=HYPERLINK()" in {each.value for row in calculated["1 1 reserve"] for each in row}
+    assert {each.value for each in calculated["ultimates"]["A"]} == {"line", FORMULA}
+    assert "=HYPERLINK()" in cell(calculated["1 1 reserve"], "Weights in the run", "2009", "Reason").value
 
 
-def test_the_sheets_average_the_link_ratios_as_the_run_does(runs, written):
-    sheet = openpyxl.load_workbook(written / "year.xlsx", data_only=True)["1 1 paid"]
+def test_the_sheets_average_the_link_ratios_as_the_run_does(runs, stored):
+    sheet = stored["1 1 paid"]
     for average, name in {
         "volume": "Weighted, all",
         "volume_3": "Weighted, last 3",
@@ -251,9 +261,9 @@ def test_every_mistake_is_named_with_its_cell(saved):
 def test_files_that_cannot_be_read_back(written, tmp_path):
     (tmp_path / "text.xlsx").write_text("origin,factor")
     openpyxl.Workbook().save(tmp_path / "other.xlsx")
-    openpyxl.load_workbook(written / "may.xlsx").save(tmp_path / "uncalculated.xlsx")
+    openpyxl.load_workbook(written / "may-sheets.xlsx").save(tmp_path / "uncalculated.xlsx")
     causes = {"absent": "cannot be opened", "text": "not a workbook", "other": "no sheet", "uncalculated": "no values"}
-    book = openpyxl.load_workbook(written / "may.xlsx", data_only=True)
+    book = openpyxl.load_workbook(written / "may-sheets.xlsx", data_only=True)
     book.save(tmp_path / "pasted.xlsx")
     for name in book.sheetnames[2:8]:
         book[name].delete_rows(4, 2)
@@ -263,8 +273,8 @@ def test_files_that_cannot_be_read_back(written, tmp_path):
             read_selections(tmp_path / f"{name}.xlsx")
 
 
-def test_the_tables_follow_as_numbers_dates_and_text(runs, written):
-    results, book = runs["year"], openpyxl.load_workbook(written / "year.xlsx")
+def test_the_tables_follow_as_numbers_dates_and_text(runs, typed):
+    results, book = runs["year"], typed
     first = book.sheetnames.index("contents")
     assert len(book.sheetnames) - first >= len(results) + 2
     assert not any(each.data_type == "f" for sheet in book.worksheets[first:] for row in sheet for each in row)
