@@ -22,8 +22,9 @@ from runoff.simulation.total import ALL
 def check_early(ledger: Ledger, as_of: date, config: Config) -> None:
     """`check_names` before anything is simulated, on the most origins that each line could have."""
     if config.treaty or config.quota_share or config.judgement or any(_lines_named(config).values()):
-        first = dict(ledger.rows.group_by("line").agg(pl.col("accident_date").min()).iter_rows())
+        start = "origin_date" if "origin_date" in ledger.rows.columns else "accident_date"
         months, lines = GRAIN_MONTHS[config.grain], lines_at(ledger, as_of)
+        first = {line: ledger.of_line(line).select(pl.col(start).min()).item() for line in lines}
         check_names({line: Grid.spanning(first[line], as_of, months, config.year_end) for line in lines}, config)
 
 
