@@ -17,6 +17,7 @@ from runoff.ledger.ledger import Ledger
 from runoff.ledger.status import FIRST_OF_CLAIM
 from runoff.quality.measures import Measure
 from runoff.reading.problems import counted
+from runoff.reading.spill import release
 
 WHOLE_EXTRACT = "all"
 ADVICE = "The extract looks incomplete: take a newer one."
@@ -82,19 +83,29 @@ def _resumes(activity: pl.DataFrame, as_of: date, silence: Silence) -> bool:
 
 def _activity(ledger: Ledger) -> pl.DataFrame:
     """By `line` and `day`: the claims that have any `entries`, and the `payments`."""
-    rows, day, reported = ledger.rows.lazy(), pl.col("date"), pl.col("report_date")
-    if ledger.layout == "snapshots":
-        # A loss run dates only its new claims. Those entered after a later run would make old days look the busier.
-        runs = pl.Series(ledger.valuation_dates)
-        new = rows.filter(FIRST_OF_CLAIM, pl.col("later_report_date").is_null()).select("line", "report_date", "date")
-        firsts = new.collect()
-        on_time = firsts.filter(runs.search_sorted(firsts["report_date"]) == runs.search_sorted(firsts["date"]))
-        return on_time.group_by("line", day=reported).agg(entries=pl.len(), payments=pl.lit(0))
-    new_day = FIRST_OF_CLAIM | (day != day.shift(1))
-    reports = rows.filter(FIRST_OF_CLAIM).group_by("line", day=reported).agg(entries=pl.len())
-    later = rows.select("line", day=day, entries=new_day & (day > reported), payments=pl.col("paid") != 0)
-    counts = [reports, later.group_by("line", "day").sum()]
-    return pl.concat(counts, how="diagonal_relaxed").group_by("line", "day").sum().collect()
+    runs, parts = pl.Series(ledger.valuation_dates, dtype=pl.Date), []
+    for line in ledger.lines:
+        rows = ledger.of_line(line)
+        daily = _new_claims(rows, runs) if len(runs) else _transactions(rows)
+        parts.append(daily.select("day", pl.col("entries", "payments").cast(pl.Int64), line=pl.lit(line)))
+        release()
+    return pl.concat(parts)
+
+
+def _transactions(rows: pl.DataFrame) -> pl.DataFrame:
+    day, reported = pl.col("date"), pl.col("report_date")
+    is_new_day = FIRST_OF_CLAIM | (day != day.shift(1))
+    reports = rows.lazy().filter(FIRST_OF_CLAIM).group_by(day=reported).agg(entries=pl.len())
+    later = rows.lazy().select(day=day, entries=is_new_day & (day > reported), payments=pl.col("paid") != 0)
+    return pl.concat([reports, later.group_by("day").sum()], how="diagonal_relaxed").group_by("day").sum().collect()
+
+
+def _new_claims(rows: pl.DataFrame, runs: pl.Series) -> pl.DataFrame:
+    """A loss run dates only its new claims. Those entered in a later run would make old days look the busier."""
+    firsts = rows.lazy().filter(FIRST_OF_CLAIM, pl.col("later_report_date").is_null())
+    reported, first_listed = firsts.select(day="report_date", run="date").collect()
+    on_time = reported.filter(runs.search_sorted(reported) == runs.search_sorted(first_listed))
+    return on_time.value_counts(name="entries").with_columns(payments=0)
 
 
 def _of(activity: pl.DataFrame, line: str) -> pl.DataFrame:

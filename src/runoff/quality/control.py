@@ -1,5 +1,6 @@
 """The control totals that `runoff check` prints, to be agreed with the claims system."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
@@ -7,6 +8,7 @@ import polars as pl
 
 from runoff.config import Config
 from runoff.config.quality import ExtractCheck
+from runoff.ledger.book import Book
 from runoff.ledger.classify import check_valuation_date, classify, lines_at
 from runoff.ledger.ledger import Ledger
 from runoff.quality.judge import enforce, extract_table, notes, quality_table, quality_warnings
@@ -45,16 +47,13 @@ def control_totals(ledger: Ledger, as_of: date | None, config: Config, with_qual
             f"Line {note['line']} has {counted(note['count'], 'duplicate row')} ({note['item']}). {note['rule']}"
             for note in repeats.to_dicts()
         ]
-    everything = pl.concat(book.claims for book in books)
     given = {name: ledger.rows[name].count() > 0 for name in ("expense", "case_reserve")}
     given["recovery"] = "recovered" in ledger.rows.columns
     return {
         "as_of": day.isoformat(),
         "layout": ledger.layout,
-        **_totals(everything, given),
-        "lines": [
-            {"line": book.line, **_totals(book.claims, given), "origins": list(book.grid.origins)} for book in books
-        ],
+        **_totals(books, given),
+        "lines": [{"line": book.line, **_totals([book], given), "origins": list(book.grid.origins)} for book in books],
         "sources": ledger.tables["sources"].to_dicts(),
         "set_aside": ledger.tables["set_aside"].to_dicts(),
         "data_notes": noted.to_dicts(),
@@ -63,12 +62,18 @@ def control_totals(ledger: Ledger, as_of: date | None, config: Config, with_qual
     }
 
 
-def _totals(claims: pl.DataFrame, given: dict[str, bool]) -> dict[str, Any]:
+def _totals(books: Sequence[Book], given: dict[str, bool]) -> dict[str, Any]:
+    def amount(column: str) -> float:
+        return float(sum(book.claims[column].sum() for book in books))
+
     return {
-        "claims": len(claims),
-        "paid": float(claims["paid_to_date"].sum()),
-        "expense": float(claims["expense_to_date"].sum()) if given["expense"] else None,
-        "recovery": float(claims["recovery_to_date"].sum()) if given["recovery"] else None,
-        "case_reserve": float(claims["case_reserve"].sum()) if given["case_reserve"] else None,
-        "status": {status: int((claims["status"] == status).sum()) for status in ("rbnp", "rbns", "closed")},
+        "claims": sum(len(book.claims) for book in books),
+        "paid": amount("paid_to_date"),
+        "expense": amount("expense_to_date") if given["expense"] else None,
+        "recovery": amount("recovery_to_date") if given["recovery"] else None,
+        "case_reserve": amount("case_reserve") if given["case_reserve"] else None,
+        "status": {
+            status: sum(int((book.claims["status"] == status).sum()) for book in books)
+            for status in ("rbnp", "rbns", "closed")
+        },
     }

@@ -1,7 +1,7 @@
 """The quality stage: what is unusual in the ledger at a valuation date."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
 import polars as pl
@@ -17,6 +17,7 @@ from runoff.quality.completeness import WHOLE_EXTRACT, completeness
 from runoff.quality.extracts import claim_histories, extract_measures
 from runoff.quality.measures import Measure
 from runoff.quality.notes import data_notes
+from runoff.reading.spill import release
 from runoff.schemas.quality import failures
 
 QUALITY = dict.fromkeys(["line", "check", "outcome", "detail"], pl.String())
@@ -41,7 +42,7 @@ def judge(
 
 
 def notes(ledger: Ledger, books: Sequence[Book]) -> pl.DataFrame:
-    return pl.concat(data_notes(book, _rows(ledger, book.line, book.as_of)) for book in books)
+    return pl.concat(data_notes(book, rows) for book, rows in _with_rows(ledger, books))
 
 
 def quality_table(
@@ -53,15 +54,15 @@ def quality_table(
 ) -> pl.DataFrame:
     """Every check on every line, judged by the Great Expectations suite."""
     found = _on_the_extract(ledger, books)
-    for book in books:
-        found[book.line] |= _measure(book, books, _rows(ledger, book.line, book.as_of))
+    for book, rows in _with_rows(ledger, books):
+        found[book.line] |= _measure(book, books, rows)
     if previous is not None:
         cut = min(previous_as_of or previous.last_activity, books[0].as_of)
         # A line that has gone altogether is the largest restatement of all.
         for line in sorted(
             {*(book.line for book in books), *previous.rows.filter(pl.col("date") <= cut)["line"].unique()}
         ):
-            found[line]["restated"] = measures.restated(_rows(ledger, line, cut), _rows(previous, line, cut), cut)
+            found[line]["restated"] = measures.restated(ledger.dated_by(line, cut), previous.dated_by(line, cut), cut)
     figures = {line: {name: each.value for name, each in by_check.items()} for line, by_check in found.items()}
     return _table(found, failures(figures, _limits(config)), config)
 
@@ -134,7 +135,7 @@ def _on_the_extract(ledger: Ledger, books: Sequence[Book]) -> Found:
         found[line]["completeness"] = measure
     if not books[0].has_claims:
         return found
-    histories = {book.line: claim_histories(book, _rows(ledger, book.line, as_of)) for book in books}
+    histories = {book.line: claim_histories(book, rows) for book, rows in _with_rows(ledger, books)}
     if len(books) > 1:
         histories[WHOLE_EXTRACT] = pl.concat(histories.values())
     for line, claims in histories.items():
@@ -142,8 +143,11 @@ def _on_the_extract(ledger: Ledger, books: Sequence[Book]) -> Found:
     return found
 
 
-def _rows(ledger: Ledger, line: str, as_of: date) -> pl.DataFrame:
-    return ledger.of_line(line).filter(pl.col("date") <= as_of)
+def _with_rows(ledger: Ledger, books: Sequence[Book]) -> Iterator[tuple[Book, pl.DataFrame]]:
+    """One line's rows at a time, so that a ledger on disk is never in memory whole."""
+    for book in books:
+        yield book, ledger.dated_by(book.line, book.as_of)
+        release()
 
 
 def _measure(book: Book, books: Sequence[Book], rows: pl.DataFrame) -> dict[str, Measure]:

@@ -55,35 +55,44 @@ def read_triangles(sources: Mapping[str, Any], cumulative: bool, config: Config)
 
 
 def _read(source: Any, wanted: str, further: Sequence[str], cumulative: bool, config: Config) -> Iterator[ReadyMade]:
-    """One triangle for each measure. The first is the one that is wanted, and carries any premium and exposure."""
+    """One triangle for each measure. That of paid carries any premium and exposure."""
     parts = parts_in(source, wanted, config)
     chosen = choose(parts, wanted, further, cumulative, config)
     used = [part for each in chosen.values() for part in each]
-    main = chosen[wanted][0]
-    spare = [part for part in parts if part.is_side_column and part not in used and part.measure not in VOLUMES]
-    written: dict[Part, pl.DataFrame] = {}
-    for table in {id(part.table): part.table for part in used}.values():
-        of_table = [part for part in used + spare if part.table is table]
-        written |= dict(zip(of_table, written_cells(of_table, config), strict=True))
-        sides = [(part, written[part]) for part in of_table if part in spare]
-        refuse_unused_figures(sides, written[of_table[0]], config)
-
+    written = _written(parts, used, config)
     volumes = {name: written[chosen.pop(name)[0]] for name in VOLUMES if name in chosen}
     for measure, each in chosen.items():
         if measure != wanted and written[each[0]]["value"].is_null().all():
             continue
-        kinds = [_is_to_date(part, measure, written[part], cumulative, measure == wanted) for part in each]
-        placed = [place(part, written[part], kind, config) for part, kind in zip(each, kinds, strict=True)]
-        triangle = _added_up(measure, each, kinds, placed)
-        if measure == wanted:
-            notes = _unused(parts, used) if further else []
-            if measure == "paid":
-                notes += direction_warnings(main.table.name, placed[0].cells, cumulative, config)
-                if main.measure in MEASURES[1:] and not config.triangle_file.paid:
-                    notes.append(f"{main.table.name}: {quoted(main.name)} is taken as paid. Its reserve is its growth.")
-            exposure = _volumes(main.table.name, volumes, placed[0])
-            triangle = replace(triangle, exposure=exposure, warnings=(*triangle.warnings, *notes))
+        to_date = [_is_to_date(part, measure, written[part], cumulative, measure == wanted) for part in each]
+        placed = [place(part, written[part], kind, config) for part, kind in zip(each, to_date, strict=True)]
+        triangle = _added_up(measure, each, to_date, placed)
+        if measure == "paid":
+            warnings = (*triangle.warnings, *_unused(parts, used), *_on_paid(each[0], placed[0], cumulative, config))
+            triangle = replace(triangle, exposure=_volumes(each[0].table.name, volumes, placed[0]), warnings=warnings)
         yield triangle
+
+
+def _written(parts: Sequence[Part], used: Sequence[Part], config: Config) -> dict[Part, pl.DataFrame]:
+    """The cells of the parts in use. The spare columns beside them are read too, lest one be an age."""
+    spare = [part for part in parts if part.is_side_column and part not in used and part.measure not in VOLUMES]
+    written: dict[Part, pl.DataFrame] = {}
+    for table in {id(part.table): part.table for part in used}.values():
+        of_table = [part for part in [*used, *spare] if part.table is table]
+        written |= dict(zip(of_table, written_cells(of_table, config), strict=True))
+        sides = [(part, written[part]) for part in of_table if part in spare]
+        refuse_unused_figures(sides, written[of_table[0]], config)
+    return written
+
+
+def _on_paid(part: Part, placed: Placed, cumulative: bool, config: Config) -> list[str]:
+    warnings = direction_warnings(part.table.name, placed.cells, cumulative, config)
+    if part.measure in MEASURES[1:] and not config.triangle_file.paid:
+        warnings.append(
+            f"{part.table.name}: {quoted(part.name)} is the only triangle and is taken as paid, so the reserve is its "
+            "future growth alone."
+        )
+    return warnings
 
 
 def _is_to_date(part: Part, measure: str, cells: pl.DataFrame, cumulative: bool, is_main: bool) -> bool:
