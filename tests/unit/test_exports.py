@@ -28,8 +28,8 @@ def offered(claims, **settings):
     """The settings with the lines that use what was found, and with those that ignore it."""
     with pytest.raises(Unsettled) as caught:
         read(claims, **settings)
-    using, ignoring = str(caught.value).split("To ignore it, add these instead:")
-    return [tomllib.loads(EXISTING + lines[lines.index("\n[[input.use]]\n") :]) for lines in (using, ignoring)]
+    answers = str(caught.value).split("To ignore it, add these instead:")
+    return [tomllib.loads(EXISTING + lines[lines.index("\n[[input.use]]\n") :]) for lines in answers]
 
 
 def settled(claims):
@@ -98,6 +98,10 @@ def test_the_lines_that_ignore_a_column_read_the_file_as_it_stands():
         ("Amount,Code", ["900,R", "500,P", "40,E"], (500, 40, 0, 900)),
         ("Amount,Type,Cost Type", ["900,Res,Loss", "70,Res,Exp", "50,Pay,Exp", "9,Pay,Loss"], (9, 50, 0, 900)),
         ("Amount,Type", ["900,Reserve balance", "-100,Reserve change", "9,Payment"], (9, 0, 0, 800)),
+        ("Wage Loss Paid,Med Paid", ["100,50", "200,0"], (350, 0, 0, 0)),
+        ("Amount,TC", ["900,01", "500,02", "40,07"], (460, 0, 40, 900)),
+        ("Paid,Narrative", ["500,Repair invoice", "40,Salvage sale"], (460, 0, 40, 0)),
+        ("Paid,Status", ["500,Void", "500,Cleared"], (500, 0, 0, 0)),
         ("paid,reserve,Garantie", ["0,900,RC", "200,0,DOM"], (200, 0, 0, 900)),
     ],
 )  # fmt: skip
@@ -113,6 +117,7 @@ def test_a_few_rows_are_settled_by_their_words(headers, rows, expected):
         ("Amount,Check Status", ["500,Issued", "-500,Void", "90,Issued"], 90),
         ("Paid,Reserve,Type", ["0,900,Reserve", "500,400,Payment"], 500),
         ("Paid,Gross Paid,Recovery", ["500,500,0", "-100,0,100"], 400),
+        ("Amount,Transaction Description,Entered By", ["500,Roof,AB", "90,Doctor visit,CD"], 590),
         ("Paid,Gross Amount,Deductible", ["500,750,250", "100,100,0"], 600),
     ],
 )
@@ -132,6 +137,22 @@ def test_running_totals_are_told_from_payments_that_rise(means, noise):
     assert len(read(claims).rows) == amounts.size
     if len(means) > 3:
         assert "running total" in refusal(claims.with_columns(pl.col("paid").cum_sum().over("claim_id")))
+
+
+def test_payments_may_be_written_as_money_going_out():
+    claims = transactions("paid", "500 CR", "70 CR", "20 DR")
+    assert totals(read(claims, input={"use": [{"column": "paid", "negated": True}]}))[0] == 550
+
+
+def test_expenses_inside_a_total_are_a_warning():
+    (warning,) = read(transactions("Paid,Ind Paid,ALAE", "110,100,10", "50,50,0")).warnings
+    assert "'Paid' includes 'ALAE'" in warning
+
+
+def test_a_loss_run_with_a_row_for_each_head_keeps_expenses_out_of_the_reserve():
+    claims = transactions("Bucket,Total Paid,Outstanding", "Indemnity,1000,10", "Medical,200,20", "Expense,150,30")
+    claims = claims.drop("date").with_columns(valuation_date=AS_OF)
+    assert totals(settled(claims)) == (1200, 150, 0, 30)
 
 
 def test_a_new_code_stops_the_run_and_its_lines_join_the_others():

@@ -105,6 +105,8 @@ class Use(Section):
     """The codes of rows whose amounts count for nothing, such as a voided cheque's."""
     kept: Names = ()
     """The codes that change nothing. In any of these lists "" is a blank cell, and "*" is every code not listed."""
+    negated: Literal[True] | None = None
+    """The column's amounts have the opposite sign, as payments do in a ledger that shows money going out."""
     is_increment: Literal[True] | None = None
     """Confirms that each row holds its own payment, where a claim's payments rise as running totals would."""
     includes_paid: bool | None = None
@@ -127,7 +129,7 @@ class Use(Section):
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
-        flags = (self.is_increment, self.includes_paid, self.includes_expenses, self.net_of_recoveries)
+        flags = (self.negated, self.is_increment, self.includes_paid, self.includes_expenses, self.net_of_recoveries)
         if not self.means and not self.codes and set(flags) == {None}:
             raise ValueError("needs means, or lists of codes such as payment and recovery")
         if self.codes and self.means not in (None, "claim_id", "line"):

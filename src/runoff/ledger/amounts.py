@@ -67,6 +67,8 @@ def sorted_amounts(table: Table, columns: Columns, numbers: Mapping[str, Numbers
     parts: dict[Part, tuple[str, pl.Series]] = {}
     for header, amount in columns.amounts.items():
         values = numbers[header].values
+        if header in columns.declared.negated:
+            values = values * -1
         shares = {amount: values} if marks is None else _sorted(values, amount, marks)
         for name, share in shares.items():
             line = columns.declared.lines.get(header, "")
@@ -84,6 +86,10 @@ def _marks(table: Table, columns: Columns) -> pl.DataFrame | None:
         for meaning in set().union(*codes.values()):
             chosen = pl.Series([code for code in found if meaning in found[code]], dtype=pl.String)
             marks[meaning] = cells.is_in(chosen.implode()) | marks.get(meaning, False)
+    if columns.codes.keys() & set(columns.parts.get("claim_id", ())):
+        # Each kind then has balances of its own, and those of expenses and recoveries are not the case reserve.
+        apart = [marks[meaning] for meaning in ("expense", "recovery") if meaning in marks]
+        marks |= {"own_balance": pl.select(pl.any_horizontal(apart)).to_series()} if apart else {}
     return pl.DataFrame(marks) if marks else None
 
 
@@ -93,10 +99,10 @@ def _sorted(values: pl.Series, amount: str, marks: pl.DataFrame) -> dict[str, pl
 
     value = pl.col("value")
     is_balance = amount in BALANCES
-    if amount not in ("case_reserve", "incurred_to_date"):
-        value = pl.when(marked("reversed")).then(NOTHING - value).otherwise(value)
-    if not is_balance or amount.removesuffix("_to_date") in ("paid", "expense", "recovery"):
-        value = pl.when(~marked("ignored")).then(value)
+    if amount in ("case_reserve", "incurred_to_date"):
+        value = pl.when(~marked("own_balance")).then(value)
+    else:
+        value = pl.when(~marked("ignored")).then(pl.when(marked("reversed")).then(NOTHING - value).otherwise(value))
     shares = {amount: value}
     if amount in ("paid", "paid_to_date"):
         expense, recovery, reserve = marked("expense"), marked("recovery"), marked("reserve_change", "reserve_balance")

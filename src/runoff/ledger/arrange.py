@@ -77,7 +77,7 @@ def _order(claim: NDArray[np.uint64], days: NDArray[np.int32]) -> NDArray[np.uin
     # Sorting numbers that carry their own positions is several times quicker than sorting positions by them.
     key <<= np.uint64(position_bits)
     key |= np.arange(len(key), dtype=np.uint32)
-    return (pl.Series(key).sort() & (2**position_bits - 1)).cast(pl.UInt32).to_numpy()
+    return np.asarray((pl.Series(key).sort() & (2**position_bits - 1)).cast(pl.UInt32))
 
 
 def _ranked(labels: pl.Series) -> tuple[NDArray[np.uint32], pl.Series]:

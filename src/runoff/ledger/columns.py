@@ -209,6 +209,9 @@ def is_joined(columns: Sequence[Columns]) -> bool:
 def missing_from(table: Table, columns: Columns, everything: Sequence[Columns]) -> list[str]:
     """`everything` is all the tables of the input, which may make up for each other."""
     joined = is_joined(everything)
+    has_claim_table = any(each.kind == "claims" and not each.lacks_claim_dates for each in everything)
+    if columns.kind == "claims" and has_claim_table and not columns.parts.keys() & set(OF_THE_CLAIM):
+        return ["date"]
     needed = ["claim_id", *NEEDED[columns.kind]] if joined else ["claim_id", *OF_THE_CLAIM]
     if not joined:
         needed += NEEDED["transactions" if columns.kind == "claims" else columns.kind]

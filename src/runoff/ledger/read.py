@@ -15,6 +15,7 @@ from runoff.ledger.columns import Columns, identify_all, mapping_of, require
 from runoff.ledger.covariates import with_covariates
 from runoff.ledger.doubts.doubt import Doubt, Unsettled
 from runoff.ledger.doubts.find import doubts_of_ledger, doubts_of_tables
+from runoff.ledger.doubts.tables import unnamed_amounts
 from runoff.ledger.doubts.warnings import warnings_of
 from runoff.ledger.exposure import parse_exposure
 from runoff.ledger.gather import claim_tables, exposure_table
@@ -100,7 +101,12 @@ def _with_later_doubts(
 
 
 def _attempt(sources: Sequence[Table], config: Config) -> _Claims | list[Doubt]:
-    tables = with_covariates(_parse(sources, config), list(dict.fromkeys(config.covariates)))
+    _check_mapping(sources, config)
+    check_uses(sources, config.input.use)
+    columns = identify_all(sources, config)
+    if doubts := list(unnamed_amounts(sources, columns)):
+        return doubts
+    tables = with_covariates(_parse(sources, columns, config), list(dict.fromkeys(config.covariates)))
     currencies = {sign: place for each in reversed(tables) for sign, place in each.currencies.items()}
     refuse_mixed(currencies)
     if doubts := doubts_of_tables(tables):
@@ -114,10 +120,7 @@ def _attempt(sources: Sequence[Table], config: Config) -> _Claims | list[Doubt]:
     return doubts_of_ledger(tables, assembled.rows, config) or _Claims(tables, assembled, currencies)
 
 
-def _parse(tables: Sequence[Table], config: Config) -> list[Records]:
-    _check_mapping(tables, config)
-    check_uses(tables, config.input.use)
-    columns = identify_all(tables, config)
+def _parse(tables: Sequence[Table], columns: Sequence[Columns], config: Config) -> list[Records]:
     for table, each in zip(tables, columns, strict=True):
         require(table, each, columns)
     _check_alike([(table, each) for table, each in zip(tables, columns, strict=True) if each.kind != "claims"])

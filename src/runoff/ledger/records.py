@@ -16,6 +16,7 @@ from runoff.reading.headers import plain
 from runoff.reading.labels import are_simple, parse_labels
 from runoff.reading.numbers import MARKS, Numbers, parse_numbers
 from runoff.reading.problems import counted, no_problems
+from runoff.reading.spill import release
 from runoff.reading.subtotals import disagreeing_total, without_totals
 from runoff.reading.table import Table
 
@@ -150,6 +151,7 @@ def _labels(table: Table, columns: Columns) -> tuple[dict[str, pl.Series], list[
             # With no slash inside a further part, two keys cannot be joined into the same text.
             text = text + "/" + code_cells(table, part).str.replace_many({"%": "%25", "/": "%2F"})
         labels[name] = text
+        release()
     if "line" in labels:
         header = columns.headers["line"]
         problems.append(table.blame(header, labels["line"] == "all", "is the name of the total: rename it"))

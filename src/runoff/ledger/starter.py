@@ -94,7 +94,10 @@ def _uses(tables: Sequence[Table], config: Config, questions: list[str]) -> Iter
             questions.append(doubt.finding + " The lines that use it are written: check them." * doubt.sure)
             yield from ["", _comment("TO SETTLE: " * (not doubt.sure) + doubt.finding)]
             yield from uses if doubt.sure else ["# To use it, uncomment:", *map(_comment, uses)]
-            yield from ["# To ignore it instead:", *map(_comment, as_toml(doubt.otherwise).splitlines())]
+            yield from [
+                *["# To ignore it instead:"] * bool(doubt.otherwise),
+                *map(_comment, as_toml(doubt.otherwise).splitlines()),
+            ]
     except InputError:
         return  # Marked elsewhere, or a fault in the rows, which is for `runoff check` to list.
 

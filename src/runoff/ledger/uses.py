@@ -22,6 +22,7 @@ class Declared:
     meanings: Mapping[str, str]
     lines: Mapping[str, str]
     codes: Mapping[str, Codes]
+    negated: frozenset[str] = frozenset()
 
     def meaning(self, name: str) -> tuple[str, ...]:
         return tuple(header for header, meaning in self.meanings.items() if meaning == name)
@@ -40,7 +41,8 @@ def declared_for(table: Table, uses: Sequence[Use]) -> Declared:
                 keys = {meaning: set(map(code_key, each)) for meaning, each in use.codes.items()}
                 of_code = {key: frozenset(m for m in keys if key in keys[m]) for each in keys.values() for key in each}
                 codes[header] = codes.get(header, {}) | of_code
-    return Declared(meanings, lines, codes)
+    negated = frozenset(header for use in uses if use.negated for header in _headers(table, use))
+    return Declared(meanings, lines, codes, negated)
 
 
 def check_uses(tables: Sequence[Table], uses: Sequence[Use]) -> None:

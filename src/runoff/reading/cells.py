@@ -25,7 +25,7 @@ def beyond_limits(values: pl.Series, least: Any, most: Any) -> pl.Series:
     """Whether each is outside the range. Nearly always none is, which the two extremes show more quickly."""
     if not values.count() or (least <= values.min() and values.max() <= most):
         return pl.repeat(False, len(values), eager=True)
-    return ((values < least) | (values > most)).fill_null(False)
+    return ~values.is_between(least, most).fill_null(True)
 
 
 @dataclass(frozen=True)

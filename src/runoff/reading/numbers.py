@@ -20,6 +20,7 @@ from runoff.reading.cells import (
 from runoff.reading.currencies import is_currency, split_currency
 from runoff.reading.money import MONEY
 from runoff.reading.settings import DecimalMark
+from runoff.reading.spill import release
 from runoff.reading.table import Table
 
 ADVICE = 'Set decimal_mark = "." or "," under [input] in the configuration.'
@@ -196,6 +197,7 @@ def _finish(table: Table, header: str, column: _Column, mark: str | None, kind: 
         values = pl.select(pl.when(~(huge | unknown)).then(values)).to_series()
     rounded = _count_rounded(plain, values) if kind == MONEY and plain.dtype != MONEY else 0
     rounded += table.written[header].rounded if header in table.written else 0
+    release()
     return Numbers(values, pl.concat(problems), unknown, mark, rounded, currencies)
 
 

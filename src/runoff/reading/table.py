@@ -20,6 +20,7 @@ from runoff.reading.sources.files import find_files, gunzip, printable_name, rea
 from runoff.reading.sources.frames import PARQUET, content_hash, is_frame, read_frame, read_parquet
 from runoff.reading.sources.raw import Raw, Recognise, check_shape, headers_of
 from runoff.reading.sources.workbook import OLD_EXCEL, ZIP, read_workbook
+from runoff.reading.spill import release
 from runoff.storage import Location
 
 TOTAL = re.compile(r"(?i)\W*(\w+ )?(totals?|sum|summe|gesamt|gesamtsumme|totaal|totale|totaux|somme|suma)\b(?!.?\d+$)")
@@ -149,6 +150,7 @@ def table_of(raw: Raw, sha256: str | None = None, short_rows: bool = True) -> Ta
         titles=raw.titles,
     )
     _check_field_lengths(table)
+    release()
     table = _without_foot(_without_filler(table, raw))
     spare = [header for header in headers if is_unnamed(header) and _is_filler(table.cells.get_column(header)).all()]
     return replace(table, cells=pl.DataFrame([column for column in table.cells if column.name not in spare]))
@@ -173,6 +175,7 @@ def _miscounted(raw: Raw, rows: pl.Series, headers: Sequence[str], short_rows: b
 
 def _check_field_lengths(table: Table) -> None:
     for column in table.cells:
+        release()
         if column.dtype == pl.String and (column.str.len_bytes() > MAX_FIELD_CHARACTERS).any():
             rows = table.rows.filter(column.str.len_chars() > MAX_FIELD_CHARACTERS)
             if len(rows):

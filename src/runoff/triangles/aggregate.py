@@ -20,6 +20,7 @@ NONE = pl.lit(0, pl.Int8)
 def aggregate(book: Book) -> dict[str, Triangle]:
     """The triangle of each measure that the book has, reconciled to its claims."""
     cells = _cells(book)
+    release()
     check_cells(cells, book.claims, book.grid.n_origins)
     measures = ["paid"] + ["incurred"] * book.has_case_reserves + ["expense"] * book.has_expenses
     measures += ["recovery"] * book.has_recoveries + ["reported_count", "closed_count", "open_count"] * book.has_claims

@@ -7,11 +7,13 @@ import polars as pl
 
 from runoff.arrays import Floats
 from runoff.config.input import Use
+from runoff.ledger.columns import unused_headers
 from runoff.ledger.doubts import words
 from runoff.ledger.doubts.doubt import Doubt, ignoring
 from runoff.ledger.doubts.sample import Sample
 from runoff.ledger.doubts.words import amount_named, says
-from runoff.reading.problems import listed
+from runoff.ledger.records import Records
+from runoff.reading.problems import listed, quoted
 
 RESERVES = ("case_reserve", "reserve_change", "incurred_to_date")
 MOST_PARTS = 16
@@ -37,8 +39,8 @@ def unused_amounts(sample: Sample, has_reserves: bool) -> Iterator[Doubt]:
     used = {header: values[header] for header in roles if header in values}
 
     for header in used:
-        others = [*suspects, *used, *(each for each in spare if says(each, words.DESCRIBES))]
-        for part in _parts(used[header], {each: values[each] for each in others if each != header}):
+        candidates = [*suspects, *used, *(each for each in spare if says(each, words.DESCRIBES))]
+        for part in _parts(used[header], {each: values[each] for each in candidates if each != header}):
             suspects.pop(part, None)
     # The largest first, so that a total goes and its parts stay.
     for header in sorted(suspects, key=lambda each: (-np.abs(values[each]).sum(), each not in used)):
@@ -56,6 +58,24 @@ def unused_amounts(sample: Sample, has_reserves: bool) -> Iterator[Doubt]:
         headers = [header for header in suspects if suspects[header] == role]
         if doubt := _doubt(sample, role, headers, siblings, values):
             yield doubt
+
+
+def expenses_in_paid(records: Records) -> list[str]:
+    """A warning where the parts of what is read as paid include expenses."""
+    columns = records.columns
+    spare = [header for header in unused_headers(records.table, columns) if amount_named(header) in BEHAVES]
+    if not spare or not columns.paid_column:
+        return []
+    sample, paid = Sample.of([records]), columns.headers[columns.paid_column]
+    headers = [*spare, *(header for header, name in columns.amounts.items() if name.startswith("expense"))]
+    values = {header: np.nan_to_num(found) for header in headers if (found := sample.numbers(header)) is not None}
+    parts = _parts(sample.amount(columns.paid_column), values)
+    if not (expenses := [header for header in parts if header not in spare or amount_named(header) == "expense"]):
+        return []
+    return [
+        f"{records.table.name}: {quoted(paid)} includes {listed(expenses)}, so expenses are reserved as part of paid. "
+        'To keep them apart, name its other parts in [[input.use]], with means = "paid".'
+    ]
 
 
 def _doubt(
@@ -83,7 +103,7 @@ def _doubt(
         f"{sample.name}: {listed(headers)} {'is' if len(headers) == 1 else 'are'} not used, but the amounts there "
         f"behave like {BEHAVES.get(role, 'case reserves')}"
     )
-    if means == role != "case_reserve" and len(sample.rows) == sum(len(each.table) for each in sample.sources):
+    if means in BEHAVES and len(sample.rows) == sum(len(each.table) for each in sample.sources):
         finding += f", and come to {total:,.2f}"
     finding += "." + " If what is paid is net of them already, ignore them." * (role == "recovery")
     use = Use.model_validate({"column": replacing or [*used, *headers], "means": means})

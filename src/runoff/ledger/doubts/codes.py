@@ -36,8 +36,8 @@ class _Amounts:
     sample: Sample
     values: Floats
     moves: Bools
-    earlier: Floats
-    """All the claim's amounts on earlier days."""
+    covered: Bools
+    """Whether it is no more than the claim's amounts on earlier days, as a recovery must be."""
     leads: Bools
     """Whether it is the claim's first amount."""
 
@@ -47,7 +47,7 @@ class _Amounts:
         leads = moves & (sample.so_far(moves.astype(float)) == 1)
         before = sample.rows.with_columns(before=sample.so_far(values) - values)
         earlier = before.select(pl.col("before").first().over("claim", "date"))
-        return cls(sample, values, moves, earlier.to_series().to_numpy(), leads)
+        return cls(sample, values, moves, values <= earlier.to_series().to_numpy(), leads)
 
 
 def unused_codes(sample: Sample) -> Iterator[Doubt]:
@@ -59,6 +59,10 @@ def unused_codes(sample: Sample) -> Iterator[Doubt]:
     parts = [part.name for part, header in sample.sources[0].parts.items() if header in sample.columns.parts[column]]
     every = _Amounts.of(sample, sample.rows.select(pl.sum_horizontal(parts).cast(pl.Float64)).to_series().to_numpy())
     columns = {header: sample.codes(header) for header in sample.spare}
+    # A plain Status may be the cheque's and not the claim's.
+    for header in sample.columns.parts.get("status", ()):
+        if (cells := sample.codes(header)).str.contains("(?i)^(cleared|issued|cashed)$").any():
+            columns[header] = cells
     for (find, amounts), (header, cells) in product([(_marks, every), (_sorted, paid)], columns.items()):
         kinds, sure = find(amounts, header, cells)
         if changed := [code for code, kind in kinds.items() if _changes_money(amounts, _rows(cells, code), kind)]:
@@ -91,6 +95,7 @@ def unused_currencies(sample: Sample) -> Iterator[Doubt]:
         # Signs of one or two letters, such as R and KR, could be anything.
         known = [code for code in codes if is_currency(code) and (len(code) == 3 or not code.isalpha())]
         named = says(header, words.CURRENCY) and not any(re.search(r"\d[.,]\d", code) for code in codes)
+        named |= len(codes) > 1 and all(says(code, words.CURRENCY_NAMES) for code in codes)
         if are_mixed(codes) if named else are_mixed(known) and 2 * len(known) > len(codes):
             finding = (
                 f"{sample.name}: {quoted(header)} has more than one currency ({listed(codes, 5)}), whose amounts "
@@ -160,21 +165,15 @@ def _sorted(amounts: _Amounts, header: str, cells: pl.Series) -> tuple[dict[str,
     unknown = {code: among for code, among in rows.items() if code and code not in kinds and among.any()}
     if unknown and varies and sample.columns.kind == "transactions" and not _is_a_figure(sample, header, list(rows)):
         kinds |= {code: "reserve" for code, among in unknown.items() if _is_reserve(amounts, among)}
-        is_reserve = np.any(
-            [amounts.moves & False, *(rows[code] for code in kinds if kinds[code] == "reserve")], axis=0
-        )
-        rest = _Amounts.of(sample, np.where(is_reserve, 0, amounts.values))
+        of_reserves = cells.is_in([code for code in kinds if kinds[code] == "reserve"]).to_numpy()
+        rest = _Amounts.of(sample, np.where(of_reserves, 0, amounts.values))
+        kinds |= {
+            code: kind
+            for code, among in unknown.items()
+            if code not in kinds and (kind := _behaviour(rest, among, cells) or _hinted(rest, header, code, among))
+        }
         left = {code: among for code, among in unknown.items() if code not in kinds}
-        kinds |= {code: kind for code, among in left.items() if (kind := _behaviour(rest, among, cells))}
-        left = {code: among for code, among in left.items() if code not in kinds}
-        # Under a header that only says Amount, codes that cannot be read leave it open what is being added up.
-        is_vague = not any(map(words.amount_named, sample.columns.parts[sample.columns.paid_column or ""]))
-        opaque = all(len(code) <= 4 or code.isupper() or code.isdigit() for code in unknown)
-        marks = {code.lower() for code in rows if code}
-        if "p" in marks and marks <= INITIALS.keys():
-            kinds |= {code: _by_initial(code, rest, among) for code, among in left.items()}
-        elif is_vague and (sorts_rows or (opaque and (names_kind or _differ_in_size(rest, list(left.values()))))):
-            kinds |= _guesses(rest, left, has_payments="payment" in kinds.values())
+        kinds |= _guesses(rest, header, left, has_payments="payment" in kinds.values())
     reserves = [rows[code] for code in kinds if kinds[code] == "reserve"]
     kinds |= {code: _reserve_kind(code, amounts, reserves) for code in kinds if kinds[code] == "reserve"}
     sorts_kinds = any(kind in ("expense", "recovery") or kind.startswith("reserve") for kind in kinds.values())
@@ -182,12 +181,22 @@ def _sorted(amounts: _Amounts, header: str, cells: pl.Series) -> tuple[dict[str,
     return {code: ordinary if kinds.get(code, "payment") == "payment" else kinds[code] for code in rows}, not unknown
 
 
+def _hinted(amounts: _Amounts, header: str, code: str, rows: Bools) -> str | None:
+    """Words that would not be enough alone, where the header or the amounts bear them out."""
+    if says(header, "status") and code.lower() == "v":
+        return "ignored"
+    return "recovery" if code_named(code, whole=False) == "recovery" and amounts.covered[rows].all() else None
+
+
 def _is_a_figure(sample: Sample, header: str, codes: Sequence[str]) -> bool:
     """A small table has few dates and amounts, and a row's number or age goes with its kind without saying it."""
     if any(re.search(r"\d[-/.,:]\d", code) for code in codes):
         return True
+    is_measured = all(code.lstrip("-").isdigit() for code in codes if code) and says(header, r"amount|\bamt|value")
     counts = says(header, r"\b(no|nr|num|nbr|number|seq|sequence|id|year|month|quarter|period|lag|age)\b")
-    return (counts and not says(header, "type|kind")) or (len(codes) == len(sample.rows) > ENOUGH_ROWS)
+    return ((counts or is_measured) and not says(header, "type|kind|code")) or (
+        len(codes) == len(sample.rows) > ENOUGH_ROWS
+    )
 
 
 def _is_reserve(amounts: _Amounts, rows: Bools) -> bool:
@@ -207,11 +216,6 @@ def _differ_in_size(amounts: _Amounts, codes: Sequence[Bools]) -> bool:
     return len(sizes) > 1 and min(np.quantile(each, NEARLY_ALL) for each in sizes) < max(map(np.median, sizes))
 
 
-def _by_initial(code: str, amounts: _Amounts, rows: Bools) -> str:
-    kind = INITIALS[code.lower()]
-    return "recovery" if kind == "reserve" and (amounts.values <= amounts.earlier)[rows].all() else kind
-
-
 def _behaviour(amounts: _Amounts, rows: Bools, cells: pl.Series) -> str | None:
     """What a code's rows show it to be, where there are enough of them."""
     sample, values = amounts.sample, amounts.values
@@ -223,7 +227,7 @@ def _behaviour(amounts: _Amounts, rows: Bools, cells: pl.Series) -> str | None:
     if mirrored[rows].mean() > NEARLY_ALL and mirrored[others].mean() < 0.5:
         return "ignored"
     # No more is recovered than was paid, whereas a further payment is often more.
-    covered = values <= amounts.earlier
+    covered = amounts.covered
     largest = frame.filter(others).group_by("code").agg(pl.col("size").sum()).sort("size", "code")["code"][-1]
     later = others & ~amounts.leads & (cells == largest).to_numpy()
     if covered[rows].all() and later.sum() >= ENOUGH_ROWS and covered[later].mean() ** rows.sum() < CHANCE:
@@ -247,16 +251,33 @@ def _opens_claims(amounts: _Amounts, rows: Bools) -> bool:
     return bool(np.mean((rows & on_report)[leads]) > NEARLY_ALL and np.mean(on_report[others]) < 0.5)
 
 
-def _guesses(amounts: _Amounts, rows: Mapping[str, Bools], has_payments: bool) -> dict[str, str]:
-    """For codes whose rows do not show what they are. The largest is taken to be payments, if no other code is."""
-    guesses = {}
-    for code, among in rows.items():
-        if (amounts.values[among] < 0).all():
-            guesses[code] = "payment"
-        elif (amounts.moves & ~among).any() and _opens_claims(amounts, among):
-            guesses[code] = "reserve"
-    left = sorted(rows.keys() - guesses.keys(), key=lambda code: (-amounts.values[rows[code]].sum(), code))
-    return guesses | {code: "expense" if rank or has_payments else "payment" for rank, code in enumerate(left)}
+def _guesses(amounts: _Amounts, header: str, rows: Mapping[str, Bools], has_payments: bool) -> dict[str, str]:
+    """For codes whose rows do not show what they are, where it would be rash to add them all up."""
+    rows = {code: among for code, among in rows.items() if (amounts.values[among] > 0).any()}
+    marks = {code.lower() for code in rows}
+    covered = {code for code, among in rows.items() if amounts.covered[among].all()}
+    if "p" in marks and marks <= INITIALS.keys():
+        return {
+            code: "recovery" if code.lower() == "r" and code in covered else INITIALS[code.lower()] for code in rows
+        }
+    sample, is_typed = amounts.sample, says(header, words.SORTS_ROWS) or says(header, words.NAMES_A_KIND)
+    is_vague = not any(map(words.amount_named, sample.columns.parts[sample.columns.paid_column or ""]))
+    opaque = all(len(code) <= 3 or code.isdigit() or (code.isupper() and len(code) <= 5) for code in rows)
+    opening = [code for code, among in rows.items() if (amounts.moves & ~among).any() and _opens_claims(amounts, among)]
+    differ = _differ_in_size(amounts, list(rows.values()))
+    are_few = amounts.moves.sum() < 3 * ENOUGH_ROWS
+    if is_vague:
+        # Under a header that only says Amount, it is open what is being added up.
+        is_rash = (opaque and (is_typed or differ)) or (bool(opening) and (opaque or says(header, words.NAMES_A_KIND)))
+        is_rash |= says(header, words.SORTS_ROWS_ABROAD)
+    else:
+        is_rash, opening = opaque and says(header, words.SORTS_ROWS) and (differ or (are_few and bool(covered))), []
+    if not is_rash:
+        return {}
+    # The largest is taken to be payments, if no other code is.
+    left = sorted(rows.keys() - opening, key=lambda code: (-amounts.values[rows[code]].sum(), code))
+    others = {code: "recovery" if code in covered and are_few else "expense" for code in left[not has_payments :]}
+    return dict.fromkeys(opening, "reserve") | others
 
 
 def _reserve_kind(code: str, amounts: _Amounts, codes: Sequence[Bools]) -> str:

@@ -16,7 +16,7 @@ class Doubt:
     uses: tuple[Use, ...]
     """What it seems to mean."""
     otherwise: tuple[Use, ...]
-    """What reads the input as it stands."""
+    """What reads the input as it stands, if it can be read so."""
     sure: bool = False
     """The input's own words say what it means. If not, `uses` is a guess from the amounts."""
 
@@ -34,9 +34,9 @@ class Unsettled(BadData):
             "\n".join(doubt.finding for doubt in doubts),
             f"To use what was found, add these lines to the end of the file given to --config.{guessed}",
             as_toml(use for doubt in doubts for use in doubt.uses),
-            "To ignore it, add these instead:",
-            as_toml(use for doubt in to_ignore for use in doubt.otherwise),
         ]
+        if all(doubt.otherwise for doubt in to_ignore):
+            paragraphs += ["To ignore it, add these instead:", as_toml(u for each in to_ignore for u in each.otherwise)]
         summary = "A column of the claims may change the money. `runoff check` names it, and gives the lines to add."
         error = cls("\n\n".join(paragraphs), summary)
         error.doubts = doubts

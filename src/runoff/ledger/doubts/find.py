@@ -23,7 +23,7 @@ def doubts_of_tables(tables: Sequence[Records]) -> list[Doubt]:
     alike: dict[object, list[Records]] = {}
     for each in tables:
         further = unused_headers(each.table, each.columns) or each.columns.codes or "event" in each.columns.parts
-        if further and len(each.table):
+        if (further or len(each.problems)) and len(each.table):
             alike.setdefault((frozenset(each.table.headers), *each.columns.parts.items()), []).append(each)
     samples = [Sample.of(group) for group in alike.values()]
     of_amounts = [sample for sample in samples if sample.columns.kind != "claims"]

@@ -136,7 +136,7 @@ def inclusions(tables: Sequence[Records], rows: pl.DataFrame, config: Config) ->
     n_cleared, n_differing = int(clears(best).filter(differ).sum()), int(differ.sum())
     if not n_differing or n_cleared < (MOST if knows_closures else 0.4) * n_differing:
         return
-    if not knows_closures and (n_cleared < 2 or clears(now).filter(differ).sum() > n_cleared / 4):
+    if not knows_closures and (n_cleared < ENOUGH_STEPS / 2 or clears(now).filter(differ).sum() > n_cleared / 4):
         return
     changed = [name for name in Inclusions.__dataclass_fields__ if getattr(best, name) != getattr(now, name)]
     said = {

@@ -62,7 +62,7 @@ class Sample:
     @cached_property
     def first(self) -> Bools:
         """Whether each row is its claim's first."""
-        return np.diff(self.claim, prepend=-1) != 0
+        return np.asarray(np.diff(self.claim, prepend=-1) != 0)
 
     def amount(self, name: str) -> Floats:
         values = self.rows.with_columns(value=total_of(self.rows, name))["value"]

@@ -1,4 +1,4 @@
-"""A table of reserves, recoveries or expenses that would be stacked with the payments."""
+"""Tables whose amounts are not what they would be taken for: reserves stacked with the payments, or none found."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,32 +6,54 @@ import polars as pl
 
 from runoff.config.input import Use
 from runoff.ledger.amounts import total_of
+from runoff.ledger.columns import AMOUNTS, FLOWS, Columns, missing_from, unused_headers
 from runoff.ledger.doubts import words
 from runoff.ledger.doubts.doubt import Doubt
 from runoff.ledger.doubts.words import amount_named, says
 from runoff.ledger.records import Records
 from runoff.ledger.uses import short_name
 from runoff.reading.problems import quoted
+from runoff.reading.table import Table
 
 KINDS = {"reserves": words.RESERVE, "recoveries": words.RECOVERY, "expenses": words.EXPENSE}
+NUMBER = r"^\D*\d[\d.,' ]*\D*$"
 OFTEN, SELDOM = 0.2, 0.05
+
+
+def unnamed_amounts(tables: Sequence[Table], columns: Sequence[Columns]) -> Iterator[Doubt]:
+    """A table that lacks only its amounts, where a header says what they are. Once it is in use the rest are found."""
+    for table, each in zip(tables, columns, strict=True):
+        if (missing := missing_from(table, each, columns)) not in (["paid"], ["paid_to_date"]):
+            continue
+        named = {header: amount_named(header) for header in unused_headers(table, each)}
+        roles = ["paid", *AMOUNTS] if any(other.paid_column for other in columns) else ["paid"]
+        has_digits = [header for header in named if table.cells[header].cast(pl.String).str.contains(NUMBER).any()]
+        if header := next((header for role in roles for header in has_digits if named[header] == role), None):
+            means = f"{named[header]}{'_to_date' * (each.kind == 'snapshots' and named[header] in FLOWS)}"
+            finding = f"{table.name} has no column {missing[0]}, but {quoted(header)} seems to mean {means}."
+            yield Doubt(finding, (Use.model_validate({"column": header, "means": means}),), ())
 
 
 def other_tables(tables: Sequence[Records]) -> Iterator[Doubt]:
     paying = [each for each in tables if "paid" in each.columns.parts and len(each.rows)]
     if len(paying) < 2:
         return
-    negative = [_paid(each).filter(_paid(each) != 0).lt(0).mean() or 0 for each in paying]
+    negative = [int((paid < 0).sum()) / max(int((paid != 0).sum()), 1) for paid in map(_paid, paying)]
     named = [_kind_in_name(each) for each in paying]
     for number, each in enumerate(paying):
         header, file = each.columns.headers["paid"], short_name(each.table)
         if header in each.columns.declared.meanings or each.columns.codes:
             continue
-        share = float(str(negative[number]))
+        share = negative[number]
         # What every name says, as in reserves-2023.csv, is said of the whole extract.
         kind = named[number] if None in named else None
-        if kind is None and not amount_named(header) and OFTEN <= share < 1 - OFTEN:
-            beside = [other for other, falls in zip(paying, negative, strict=True) if float(str(falls)) <= SELDOM]
+        if kind is None and not amount_named(header):
+            moves_both_ways = OFTEN <= share < 1 - OFTEN
+            beside = [
+                other
+                for other, falls in zip(paying, negative, strict=True)
+                if (moves_both_ways and falls <= SELDOM) or (_says_payments(other) and not _says_payments(each))
+            ]
             kind = "reserves" if any(_overlap(each, other) for other in beside) else None
         if kind is None or (kind == "reserves" and amount_named(header)) or (kind == "recoveries" and share > 0.5):
             continue
@@ -45,6 +67,11 @@ def _paid(records: Records) -> pl.Series:
     return records.rows.select(total_of(records.rows, "paid")).to_series()
 
 
+def _says_payments(records: Records) -> bool:
+    headers = records.columns.headers
+    return says(f"{short_name(records.table)} {headers['date']} {headers['paid']}", words.PAYMENT)
+
+
 def _kind_in_name(records: Records) -> str | None:
     name = short_name(records.table)
     sheet = name.partition(" [")[2] or name
@@ -55,7 +82,7 @@ def _overlap(one: Records, other: Records) -> bool:
     """Whether they tell of the same claims over the same time, as two extracts of one table would not."""
     first, last = other.rows["date"].min(), other.rows["date"].max()
     shared = one.rows["claim_id"].is_in(other.rows["claim_id"].implode())
-    return first is not None and bool((shared & one.rows["date"].is_between(first, last)).any())
+    return first is not None and (shared & one.rows["date"].is_between(first, last)).sum() > len(one.rows) / 4
 
 
 def _reserve_kind(records: Records, file: str, share_negative: float) -> str:

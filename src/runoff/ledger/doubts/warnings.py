@@ -6,6 +6,7 @@ import polars as pl
 
 from runoff.ledger.amounts import parts_of, total_of
 from runoff.ledger.columns import AMOUNTS
+from runoff.ledger.doubts.amounts import expenses_in_paid
 from runoff.ledger.doubts.meaning import CENT, settled, some_claims
 from runoff.ledger.records import Records
 from runoff.reading.headers import plain
@@ -24,6 +25,7 @@ def warnings_of(tables: Sequence[Records], rows: pl.DataFrame, lines: Sequence[s
         *_readings(stacked),
         *_lookalike_lines(lines),
         *(sign for each in stacked for sign in _signs(each)),
+        *(warning for each in stacked[-1:] for warning in expenses_in_paid(each)),
         *_reserves_of_closed_claims(stacked, rows),
         *_uneven_columns([each for each in stacked if each.columns.paid_column]),
         *_lost_zeros(stacked),
@@ -62,7 +64,7 @@ def _signs(records: Records) -> list[str]:
     if (paid := records.columns.paid_column) and _share_negative(records, paid) > 1 - SHARE_OF_FALLS:
         found.append(
             f"{name}: most of {quoted(headers[paid])} is negative, and is read as refunds. "
-            "Write payments as positive amounts."
+            "If these are payments, set negated = true for the column in [[input.use]]."
         )
     if "case_reserve" in headers and _share_negative(records, "case_reserve") > SHARE_OF_FALLS:
         found.append(

@@ -52,11 +52,16 @@ DESCRIBES = (
     r"|\btiv\b|\bwage|salary|payroll|income|billed|allowed|charge[ds]|claimed|invoice|demand|copay|coins|\blat|\blon"
     r"|mileage|odometer|\blocal|\bfx\b|\bfranchise|selbstbeh|summe|pramie|\bprime\b"
 )
-SORTS_ROWS = r"trans|\btran\b|\btxn|\btrx|movement|\bentry|posting|\bbuchung|mouvement|movim|operation|amount|financial"
-NAMES_A_KIND = r"type|\bkind|categor|\bcode\b|\bcd\b|art\b|\btyp\b|\btipo|nature|status|\bevent\b|action|activity|soort"
+SORTS_ROWS_ABROAD = r"\bbuchungs ?(art|typ)|bewegung|mouvement|movim|mutatie"
+"""Where the codes' words may well be ones that are not listed here."""
+SORTS_ROWS = (
+    r"trans(?!port|it|mi)|\btran\b|\btxn|\btrx|movement|\bentry|posting|operation|amount|financial|" + SORTS_ROWS_ABROAD
+)
+NAMES_A_KIND = r"type|\bkind|categor|\bcode\b|\bcd\b|(?<![pt])art\b|\btyp\b|\btipo|nature|status|\bevent\b|\baction|activity|soort"
 OF_CLAIM_OR_PAYEE = (
     r"policy|cause|peril|injur|method|\bmode\b|payee|vendor|provider|\bcover|occupation|vehicle|\bclaim(ant)? type"
     r"|loss type|gender|\bsex\b|region|\bstate\b|branch|grade|\bclass\b|product|adjuster|handler|examiner|\buser"
+    r"|\bby\b|office|source|system"
 )
 """The codes of such a column describe, whatever words they use."""
 PART_OF_CLAIM = (
@@ -64,6 +69,7 @@ PART_OF_CLAIM = (
     r"|deckung|\bcobertura|(reserve|cost) (type|line|category)"
 )
 CURRENCY = r"currenc|\bccy\b|\bcurr?\b|wahrung|devise|valuta|moneda|divisa"
+CURRENCY_NAMES = r"\b(euro|dollar|pound|sterling|yen|franc|peso|rupee|yuan|kron[ae]|rand)s?\b"
 
 
 def words_of(text: str) -> str:
