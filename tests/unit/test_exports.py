@@ -155,6 +155,11 @@ def test_a_loss_run_with_a_row_for_each_head_keeps_expenses_out_of_the_reserve()
     assert totals(settled(claims)) == (1200, 150, 0, 30)
 
 
+def test_a_bad_cell_hides_neither_the_column_in_use_nor_the_spare_one():
+    claims = transactions("Amount,Medical Paid", "#REF!,5", "500,TBC", "20,9")
+    assert offered(claims)[0]["input"]["use"] == [{"column": ["Amount", "Medical Paid"], "means": "paid"}]
+
+
 def test_a_new_code_stops_the_run_and_its_lines_join_the_others():
     use = {"column": "Type", "payment": "PAY", "reserve_change": 40}
     claims = transactions("Amount,Type", "900,40", "500,pay", "100,SALV")

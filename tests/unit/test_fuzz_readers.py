@@ -20,6 +20,14 @@ from runoff.quality.control import control_totals
 
 CASES = int(os.environ.get("RUNOFF_FUZZ_CASES", 30))
 RUNS = CLEAN.replace(",date,paid,case_reserve", ",eval_date,paid_to_date,incurred").replace(",,,,", ",2019-03-31,,,")
+EXPORT = "".join(
+    f"{row},{more}\n"
+    for row, more in zip(
+        CLEAN.splitlines(),
+        ["Type,Medical Paid,Claimant", "RSV,0,1", "PAY,50.5,2", "SALV,,1", "07,0,1", ",,", "Void,300,2"],
+        strict=True,
+    )
+)
 EXPOSURE = "line,origin,exposure,premium\nBI,2019,10,1.5\nDégâts,2018,5,\n"
 CONFIG = (
     'seed = 1\nmodels = ["mack"]\n[input]\ndelimiter = ","\n[input.columns]\npaid = "paid"\n[[treaty]]\nretention = 1\n'
@@ -68,6 +76,7 @@ def in_workbook(rng):
 DAMAGE = {
     "transactions": lambda rng: in_cells(CLEAN, rng),
     "loss runs": lambda rng: in_cells(RUNS, rng),
+    "export": lambda rng: in_cells(rng.choice([EXPORT, EXPORT.replace("date,paid,", "eval_date,Amount,")]), rng),
     "bytes": lambda rng: in_bytes(CLEAN.encode(rng.choice(["utf-8", "utf-8", "utf-16", "cp1252"])), rng),
     "gzip": lambda rng: in_bytes(gzip.compress(CLEAN.encode(), mtime=0), rng),
     "parquet": lambda rng: in_bytes(written(pl.DataFrame.write_parquet), rng),

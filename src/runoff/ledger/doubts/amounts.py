@@ -138,7 +138,7 @@ def _looks_like_money(sample: Sample, numbers: Floats) -> bool:
         return False  # A few bands, as of deductibles.
     if (given != np.round(given)).any():
         return bool(np.isclose(given, np.round(given, 2), rtol=0, atol=1e-6).all() or (paid != np.round(paid, 2)).any())
-    if len(given) >= 20 and (paid != np.round(paid)).mean() > 0.5 and (given % 10 != 0).mean() > 0.5:
+    if len(given) >= 20 and (paid != np.round(paid)).sum() > len(paid) / 2 and (given % 10 != 0).mean() > 0.5:
         return False  # Whole numbers beside amounts that have cents.
     if (given % 10 == 0).all():
         return True
@@ -169,7 +169,8 @@ def _behaviour(sample: Sample, values: Floats) -> str | None:
     if np.mean(values[values != 0] < 0) > 0.25:
         return "reserve_change"
     # A reserve is set before anything is paid, and ends at nothing. A recovery follows a payment, and is less.
-    if (unpaid & (values != 0)).sum() >= ENOUGH_CLAIMS and np.mean(values[last & ~sample.first] == 0) > 0.5:
+    ends = values[last & ~sample.first]
+    if (unpaid & (values != 0)).sum() >= ENOUGH_CLAIMS and (ends == 0).sum() > len(ends) / 2:
         return "case_reserve" if np.mean(values[~last] != 0) > 0.9 else "paid"
     earlier = sample.so_far(paid) - paid
     return "recovery" if (values <= earlier)[values != 0].all() and np.mean(values != 0) < 0.4 else "paid"

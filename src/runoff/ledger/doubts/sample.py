@@ -10,6 +10,7 @@ import polars as pl
 from runoff.arrays import Bools, Floats, Ints
 from runoff.ledger.amounts import code_cells, total_of
 from runoff.ledger.columns import Columns, unused_headers
+from runoff.ledger.doubts.words import amount_named
 from runoff.ledger.records import Records
 from runoff.reading.numbers import parse_numbers
 from runoff.reading.problems import BadData
@@ -75,7 +76,7 @@ class Sample:
         """NaN where blank. None if the column is not one of numbers."""
         parts, n_bad = [], 0
         for source, table in zip(self.sources, self.tables, strict=True):
-            if table.cells[header].dtype == pl.Date:
+            if table.cells[header].dtype == pl.Date and header not in self.columns.amounts:
                 return None
             try:
                 read = parse_numbers(table, [header], source.decimal_mark, money=False, dash_is_zero=True)[header]
@@ -84,7 +85,11 @@ class Sample:
             parts.append(read.values)
             n_bad += len(read.problems)
         values = pl.concat(parts).gather(self.rows["position"])
-        return values.to_numpy() if values.count() >= MOSTLY * (values.count() + n_bad) > 0 else None
+        if header in self.columns.amounts:
+            return values.to_numpy()
+        # Under a header that names money, a cell that is no number is only a bad row.
+        share = MOSTLY if amount_named(header) in (None, "other") else 0.25
+        return values.to_numpy() if values.count() >= share * (values.count() + n_bad) > 0 else None
 
     def so_far(self, values: Floats) -> Floats:
         """The running total within each claim."""

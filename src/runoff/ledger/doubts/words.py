@@ -57,7 +57,9 @@ SORTS_ROWS_ABROAD = r"\bbuchungs ?(art|typ)|bewegung|mouvement|movim|mutatie"
 SORTS_ROWS = (
     r"trans(?!port|it|mi)|\btran\b|\btxn|\btrx|movement|\bentry|posting|operation|amount|financial|" + SORTS_ROWS_ABROAD
 )
-NAMES_A_KIND = r"type|\bkind|categor|\bcode\b|\bcd\b|(?<![pt])art\b|\btyp\b|\btipo|nature|status|\bevent\b|\baction|activity|soort"
+NAMES_A_KIND = (
+    r"type|\bkind|categor|\bcode\b|\bcd\b|(?<![pt])art\b|\btyp\b|\btipo|nature|status|\bevent\b|\baction|activity|soort"
+)
 OF_CLAIM_OR_PAYEE = (
     r"policy|cause|peril|injur|method|\bmode\b|payee|vendor|provider|\bcover|occupation|vehicle|\bclaim(ant)? type"
     r"|loss type|gender|\bsex\b|region|\bstate\b|branch|grade|\bclass\b|product|adjuster|handler|examiner|\buser"
