@@ -298,7 +298,7 @@ def test_a_kill_just_after_publishing_does_not_lose_the_alert(deployment, webhoo
 
     killed = subprocess.run([sys.executable, "-c", KILLED_ON_PUBLISHING, config], timeout=PATIENCE_SECONDS)
     assert killed.returncode == -signal.SIGKILL and webhook.notices == [success]
-    assert "2012-11-30" in (tmp_path / "runs/2012-12-31/report.html").read_text()
+    assert "Opens from the run “2012-11-30”" in (tmp_path / "runs/2012-12-31/report.html").read_text(encoding="utf-8")
     mark_killed_runs()
     deployment.look_after()
     deployment.look_after()

@@ -26,7 +26,8 @@ from runoff.runs.due import Timetable
 from runoff.runs.fingerprint import file_hash, versions
 from runoff.runs.folder import write_run
 from runoff.runs.history import history
-from runoff.runs.stored import open_run, record_of
+from runoff.runs.large_frames import same_frames
+from runoff.runs.stored import StoredRun, open_run, record_of
 
 AS_OF = date(2012, 12, 31)
 STORED_RUN = ROOT / "tests" / "fixtures" / "run-format-1"
@@ -66,6 +67,15 @@ def test_a_folder_holds_open_formats_that_only_its_owner_can_read(finished, writ
     reopened = open_run(out)
     assert reopened.config == finished[0].config
     assert all(reopened[name].equals(finished[0][name]) for name in ["reserves", "claims", "cashflows", "triangles"])
+
+
+def test_a_ledger_too_large_for_memory_is_stored_and_read_in_slices(finished, write, tmp_path, monkeypatch):
+    monkeypatch.setattr("runoff.ledger.arrange.SPILLED_ROWS", 100)
+    monkeypatch.setattr("runoff.runs.large_frames.SLICE_ROWS", 128)
+    write(tmp_path)
+    stored, rows = StoredRun.at(tmp_path).ledger().rows, finished[1].frames["ledger"]
+    assert stored.n_chunks() > 1 and stored.schema == rows.schema and stored.equals(rows)
+    assert same_frames(stored, rows) and not same_frames(stored, pl.concat([rows[:-1], rows[:1]]))
 
 
 def test_overwriting_removes_the_old_run_and_nothing_else(finished, write, tmp_path):

@@ -70,7 +70,7 @@ def read_chain(runs: str | Location) -> Chain:
     runs = located(runs)
     found, damaged = [], {}
     for folder in children(runs):
-        if folder.name.startswith("."):  # a draft
+        if folder.name.startswith(".") or folder.name == "lost+found":  # a draft, or the volume's own
             continue
         try:
             found.append(StoredRun.at(folder))
@@ -88,7 +88,7 @@ def mark_out_of_date(runs: Location) -> Chain:
     chain = read_chain(runs)
     for run in chain.months:
         note = run.folder / OUT_OF_DATE
-        with suppress(PermissionError):  # someone else's folder: the chain itself needs no note
+        with suppress(OSError, InputError):  # a folder that may not be written: the chain itself needs no note
             if reason := chain.out_of_date.get(run.name):
                 write_beside(run.folder, OUT_OF_DATE, f"This run is out of date: {reason}.\n")
             elif note.exists():
@@ -106,7 +106,10 @@ def book(folder: str | Location, by: str | None = None, reason: str | None = Non
                 raise InputError(f"The run cannot be booked: {folder / name} {how} since the run wrote it.")
         booking = Booking(by=_signer(by), at=datetime.now(UTC), reason=reason, manifest_sha256=run.manifest_sha256)
         record = Bookings(bookings=[*read_bookings(folder), booking])
-        write_beside(folder, BOOKED, record.model_dump_json(indent=2) + "\n")
+        try:
+            write_beside(folder, BOOKED, record.model_dump_json(indent=2) + "\n")
+        except PermissionError:
+            raise InputError(f"The run cannot be booked: you may not write in {folder}.") from None
     return StoredRun.at(folder)
 
 

@@ -29,6 +29,7 @@ from runoff.reading.sources.files import find_files
 from runoff.runs.destination import explaining_full_disk
 from runoff.runs.fingerprint import deciding, digest, file_hash, versions
 from runoff.runs.home import home
+from runoff.runs.large_frames import is_large, slices
 
 KEPT_SECONDS = 7 * 24 * 3600
 
@@ -76,7 +77,8 @@ class Checkpoints:
             return saved, True
         ledger = read_ledger(config.claims, config)
         # An extract that was replaced meanwhile must not be saved under the old one's hash.
-        if modified == [path.stat().st_mtime_ns for path in files]:
+        unchanged = modified == [path.stat().st_mtime_ns for path in files]
+        if unchanged and not is_large(len(ledger.rows)):  # a checkpoint is held in memory whole
             self.save(ledger, key)
         return ledger, False
 
@@ -95,8 +97,11 @@ class Checkpoints:
 def content_of(ledger: Ledger) -> str:
     """A hash of all that the models can see of the ledger, whatever file or database it came from."""
     frames = [frame for frame in (ledger.rows, ledger.exposure) if frame is not None]
-    hashes = [(frame.columns, hashlib.sha256(frame.hash_rows().to_numpy().tobytes()).hexdigest()) for frame in frames]
-    return digest(ledger.layout, hashes)
+    return digest(ledger.layout, [(frame.columns, list(map(_hash_of, slices(frame)))) for frame in frames])
+
+
+def _hash_of(frame: pl.DataFrame) -> str:
+    return hashlib.sha256(frame.hash_rows().to_numpy().tobytes()).hexdigest()
 
 
 def _encoded(value: object, archive: ZipFile) -> Any:

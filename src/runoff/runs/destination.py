@@ -63,7 +63,7 @@ def holds_files(folder: Location) -> bool:
 def children(folder: Location) -> list[Location]:
     try:
         return [*folder.iterdir()]
-    except FileNotFoundError:
+    except (FileNotFoundError, NotADirectoryError):
         return []
 
 

@@ -15,6 +15,7 @@ from runoff.reading.sources.files import find_files
 from runoff.results.results import RunTables
 from runoff.runs.destination import files_under, publishing
 from runoff.runs.fingerprint import commit, file_hash, versions
+from runoff.runs.large_frames import write_frame
 from runoff.runs.manifest import FORMAT_VERSION, MANIFEST, UNSENT, MadeBy, Manifest, Source
 from runoff.storage import Location, is_address, located
 
@@ -63,7 +64,7 @@ def _fill(folder: Path, results: RunTables, record: Record) -> None:
     for name, table in results.items():
         table.write_csv(_prepared(folder / f"{name}.csv"))
     for name, frame in record.frames.items():
-        frame.write_parquet(_prepared(folder / INPUT / f"{name}.parquet"))
+        write_frame(frame, _prepared(folder / INPUT / f"{name}.parquet"))
     write_report(results, folder / "report.html")
     write_workbook(results, folder / "reserves.xlsx")
     manifest = Manifest(

@@ -14,6 +14,7 @@ from runoff.runs.chain import Chain
 from runoff.runs.destination import holds_files
 from runoff.runs.fingerprint import deciding, versions
 from runoff.runs.folder import Record
+from runoff.runs.large_frames import same_frames
 from runoff.runs.stored import OPENING, Previous, StoredRun, record_of
 from runoff.storage import Location
 
@@ -79,7 +80,7 @@ def repeat_of(chain: Chain, day: date, config: Config, record: Record) -> Stored
         and run.manifest.versions == versions()
         and _same_settings(run.config, config)
         and not run.altered()
-        and all(run.frame(name).equals(frame) for name, frame in frames.items())
+        and all(same_frames(run.frame(name), frame) for name, frame in frames.items())
     )
     return run if same else None
 

@@ -2,7 +2,8 @@
 
 import hashlib
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -17,9 +18,10 @@ from runoff.results.results import RunTables
 from runoff.runs.booked import Booking, read_bookings
 from runoff.runs.fingerprint import file_hash
 from runoff.runs.folder import INPUT, Record
-from runoff.runs.manifest import MANIFEST, Manifest, manifest_bytes, parse_manifest, read_if_there
+from runoff.runs.large_frames import read_frame
+from runoff.runs.manifest import MANIFEST, Manifest, manifest_bytes, parse_manifest
 from runoff.schemas.results import TABLES
-from runoff.storage import Location, located
+from runoff.storage import Location, local_copy, located
 
 COMPARED_TABLES = (
     "reserves",
@@ -103,10 +105,10 @@ class StoredRun:
             raise InputError(f"This runoff cannot read the configuration of {self.folder}: {error}") from None
 
     def is_intact(self, name: str) -> bool:
-        path = self.folder / name
-        if isinstance(path, Path):  # hashed as a stream
-            return path.is_file() and file_hash(path) == self.manifest.files.get(name)
-        return self._content(name) is not None
+        if not (self.folder / name).is_file():
+            return False
+        with local_copy(self.folder / name) as path:
+            return file_hash(path) == self.manifest.files.get(name)
 
     def altered(self) -> dict[str, Literal["is missing", "has changed"]]:
         """Every file that is not as the run wrote it."""
@@ -114,15 +116,16 @@ class StoredRun:
         return {name: "has changed" if (self.folder / name).is_file() else "is missing" for name in names}
 
     def table(self, name: str) -> pl.DataFrame:
-        text = self._verified(f"{name}.csv")
         known = TABLES[name].columns if name in TABLES else dict.fromkeys(["line", "origin", "claim_id"], pl.String())
-        present = pl.read_csv(text, n_rows=0, infer_schema=False).columns
-        types = {column: kind for column, kind in known.items() if column in present}
-        return pl.read_csv(text, schema_overrides=types, infer_schema_length=None)
+        with self._verified(f"{name}.csv") as path:
+            present = pl.read_csv(path, n_rows=0, infer_schema=False, glob=False).columns
+            types = {column: kind for column, kind in known.items() if column in present}
+            return pl.read_csv(path, schema_overrides=types, infer_schema_length=None, glob=False)
 
     def frame(self, name: str) -> pl.DataFrame:
         """One of `Record.frames`."""
-        return pl.read_parquet(self._verified(f"{INPUT}/{name}.parquet"))
+        with self._verified(f"{INPUT}/{name}.parquet") as path:
+            return read_frame(path)
 
     def ledger(self) -> Ledger:
         return self._ledger("", self.manifest.arguments)
@@ -145,15 +148,14 @@ class StoredRun:
             tuple(facts["warnings"]),
         )
 
-    def _content(self, name: str) -> bytes | None:
-        content = read_if_there(self.folder / name)
-        intact = content is not None and hashlib.sha256(content).hexdigest() == self.manifest.files.get(name)
-        return content if intact else None
-
-    def _verified(self, name: str) -> bytes:
-        if (content := self._content(name)) is None:
-            raise InputError(f"{self.folder / name} is missing, or has changed since the run wrote it.")
-        return content
+    @contextmanager
+    def _verified(self, name: str) -> Iterator[Path]:
+        if (self.folder / name).is_file():
+            with local_copy(self.folder / name) as path:
+                if file_hash(path) == self.manifest.files.get(name):
+                    yield path
+                    return
+        raise InputError(f"{self.folder / name} is missing, or has changed since the run wrote it.")
 
 
 def open_run(folder: str | Location, only: Collection[str] | None = None) -> RunTables:
