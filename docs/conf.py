@@ -39,7 +39,12 @@ def _displayed(writer, node):
     raise nodes.SkipNode
 
 
+def _readme_is_the_front_page(app, page, source):
+    source[0] = source[0].replace("../README.md", "index.md")
+
+
 def setup(app):
+    app.connect("source-read", _readme_is_the_front_page)
     app.add_lexer("csv", TextLexer)
     # Browsers typeset MathML themselves. Sphinx's default, MathJax, is a script on someone else's server.
     app.add_html_math_renderer("mathml", (_inline, None), (_displayed, None))

@@ -58,7 +58,8 @@ def _tables(section: type[Section], path: str, repeated: bool = False) -> Iterat
 
 def _row(name: str, field: FieldInfo, meaning: str) -> str:
     default = "required" if field.is_required() else field.get_default(call_default_factory=True)
-    shown = default if field.is_required() else "" if default in (None, (), {}) else f"`{json.dumps(default)}`"
+    is_empty = default in (None, (), {}) or isinstance(default, Section)
+    shown = default if field.is_required() else "" if is_empty else f"`{json.dumps(default)}`"
     choices = [choice for choice in dict.fromkeys(_choices(field.annotation)) if f"`{choice}`" not in meaning]
     others = [choice for choice in choices if json.dumps(choice) not in shown]
     listed = ", ".join(f"`{json.dumps(choice)}`" for choice in others).replace("|", "\\|")

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from runoff.config import Config
     from runoff.errors import InputError
     from runoff.notebook.claims import Claims
-    from runoff.notebook.development import Development
+    from runoff.notebook.development import DevelopmentTriangle
     from runoff.notebook.fitted import FittedModel
     from runoff.notebook.results import Results
     from runoff.report.selections import read_selections
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Claims",
     "Config",
-    "Development",
+    "DevelopmentTriangle",
     "FittedModel",
     "InputError",
     "Results",
@@ -44,7 +44,7 @@ __all__ = [
 _OUTSIDE_API = {
     "Claims": "notebook.claims",
     "Config": "config",
-    "Development": "notebook.development",
+    "DevelopmentTriangle": "notebook.development",
     "FittedModel": "notebook.fitted",
     "InputError": "errors",
     "Results": "notebook.results",

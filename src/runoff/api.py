@@ -58,7 +58,8 @@ def reserve(
     config : path, dict or Config, optional
         A TOML file of settings, or the same as a dictionary.
     models : str or list of str, default "selected,chain-ladder,mack"
-        ``"all"`` runs every model. One that does not suit a line is skipped, with a warning.
+        Data with case reserves gets ``incurred-chain-ladder`` too by default. ``"all"`` runs every model. One that
+        does not suit a line is skipped, with a warning.
     simulations : int, default 10,000
         The number of scenarios.
     seed : int, default 0

@@ -41,7 +41,7 @@ class Config(Section):
     exposure: str | None = None
     """The file of exposure and premium by line and origin."""
     models: tuple[str, ...] = Field(default=("selected", "chain-ladder", "mack"), min_length=1)
-    """The models to run, or `all`."""
+    """The models to run, or `all`. Unless it is given, data with case reserves gets `incurred-chain-ladder` too."""
     grain: Literal["year", "quarter", "month"] = "year"
     """The length of origins and development periods."""
     year_end: int = Field(default=12, ge=1, le=12)

@@ -15,7 +15,7 @@ from runoff.ledger.book import Book
 from runoff.ledger.ledger import Ledger
 from runoff.models.interface import LineData
 from runoff.models.registry import model_names
-from runoff.notebook.development import Development
+from runoff.notebook.development import DevelopmentTriangle
 from runoff.notebook.display import Displayed, Listing, Part
 from runoff.notebook.fitted import FittedModel
 from runoff.quality.control import control_totals
@@ -80,7 +80,7 @@ class Claims(Displayed):
         *,
         grain: Grain | None = None,
         year_end: int | None = None,
-    ) -> Development:
+    ) -> DevelopmentTriangle:
         """A triangle and its link ratios.
 
         Parameters
@@ -99,7 +99,7 @@ class Claims(Displayed):
 
         Returns
         -------
-        Development
+        DevelopmentTriangle
             With the tables ``cumulative``, ``incremental`` and ``link_ratios``.
 
         Examples
@@ -112,7 +112,7 @@ class Claims(Displayed):
         data = self._line(valuation_date(as_of), line, self.settings(grain=grain, year_end=year_end))
         if measure not in data.triangles:
             raise InputError(f"{data.line} has no triangle of {measure!r}. It has {', '.join(data.triangles)}.")
-        return Development(data.line, measure, data.triangles[measure])
+        return DevelopmentTriangle(data.line, measure, data.triangles[measure])
 
     def fit(
         self,

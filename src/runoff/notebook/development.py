@@ -10,7 +10,7 @@ from runoff.notebook.display import Displayed, Listing, Part
 from runoff.triangles.triangle import Triangle
 
 
-class Development(Displayed):
+class DevelopmentTriangle(Displayed):
     """One measure of one line, by origin and age, from `Claims.triangle`.
 
     Each table is a Polars frame with a row for each origin and a column for each age in months. A cell that has not
