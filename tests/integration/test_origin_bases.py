@@ -58,6 +58,12 @@ def test_policy_years_leave_out_accidents_still_to_come(claims, model, as_of):
         assert found[origin] == pytest.approx(truth[origin], rel=TOLERANCE[model])
 
 
+def test_a_line_too_thin_for_the_claim_model_has_policy_years_too(claims):
+    thin = claims.filter(pl.col("claim_id") % 300 < 2)
+    by_policy = reserves(thin, "2022-12-31", "selected", input=BY_POLICY)
+    assert by_policy["all"] == pytest.approx(reserves(thin, "2022-12-31", "selected")["all"])
+
+
 def test_a_policy_year_may_be_given_by_its_inception_or_as_two_years(claims):
     def paid(frame, **settings):
         return line_data(frame, "2022-12-31", input=settings).triangles["paid"].cumulative

@@ -18,7 +18,7 @@ NOTHING = pl.lit(0, MONEY)
 
 
 @dataclass(frozen=True)
-class Part:
+class AmountPart:
     """A column of a table's rows that goes into an amount. Parts stay apart until the rows are in order of claim."""
 
     amount: str
@@ -31,7 +31,7 @@ class Part:
         return f"{self.amount}|{self.position}|{self.line}" if self.line or self.position else self.amount
 
     @classmethod
-    def named(cls, name: str) -> "Part":
+    def named(cls, name: str) -> "AmountPart":
         amount, position, line = name.split("|", 2) if "|" in name else (name, "0", "")
         return cls(amount, line, int(position))
 
@@ -61,10 +61,12 @@ def meanings_of(code: str, codes: Codes) -> frozenset[str] | None:
     return codes.get(code_key(code), codes.get(ANY_OTHER) if code else frozenset())
 
 
-def sorted_amounts(table: Table, columns: Columns, numbers: Mapping[str, Numbers]) -> dict[Part, tuple[str, pl.Series]]:
+def sorted_amounts(
+    table: Table, columns: Columns, numbers: Mapping[str, Numbers]
+) -> dict[AmountPart, tuple[str, pl.Series]]:
     """The header that each part comes from, and its values."""
     marks = _marks(table, columns)
-    parts: dict[Part, tuple[str, pl.Series]] = {}
+    parts: dict[AmountPart, tuple[str, pl.Series]] = {}
     for header, amount in columns.amounts.items():
         values = numbers[header].values
         if header in columns.declared.negated:
@@ -73,7 +75,7 @@ def sorted_amounts(table: Table, columns: Columns, numbers: Mapping[str, Numbers
         for name, share in shares.items():
             line = columns.declared.lines.get(header, "")
             position = sum((part.amount, part.line) == (name, line) for part in parts)
-            parts[Part(name, line, position)] = header, share
+            parts[AmountPart(name, line, position)] = header, share
     return parts
 
 

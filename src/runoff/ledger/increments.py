@@ -7,7 +7,7 @@ import polars as pl
 
 from runoff.config.input import Use
 from runoff.errors import InputError
-from runoff.ledger.amounts import NOTHING, Part, parts_of, total_of
+from runoff.ledger.amounts import NOTHING, AmountPart, parts_of, total_of
 from runoff.ledger.arrange import in_order
 from runoff.ledger.columns import AMOUNTS, BALANCES, FLOWS
 from runoff.ledger.status import carried_forward, change_in, running_total
@@ -32,7 +32,7 @@ class Inclusions:
 
 def summed_by_line(rows: pl.DataFrame, snapshots: bool, has_lines: bool) -> tuple[pl.DataFrame, int]:
     """With one column for each amount. Where heads are lines each row stands once in each, and this says how often."""
-    parts = [Part.named(name) for amount in AMOUNTS for name in parts_of(rows, amount)]
+    parts = [AmountPart.named(name) for amount in AMOUNTS for name in parts_of(rows, amount)]
     heads = sorted({part.line for part in parts})
     if heads in ([], [""]):
         return _summed(rows, snapshots), 1

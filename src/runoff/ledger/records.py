@@ -8,7 +8,7 @@ from decimal import Decimal
 import polars as pl
 
 from runoff.config.input import DecimalMark, InputSettings
-from runoff.ledger.amounts import NOTHING, Part, code_cells, parts_of, sorted_amounts
+from runoff.ledger.amounts import NOTHING, AmountPart, code_cells, parts_of, sorted_amounts
 from runoff.ledger.columns import FLOWS, Columns
 from runoff.reading.cells import DASHES, NULL_WORDS, UNKNOWN_WORDS
 from runoff.reading.dates import Dates, parse_dates
@@ -35,11 +35,11 @@ class Records:
     table: Table
     columns: Columns
     rows: pl.DataFrame
-    """`row`, each `Part`, and the other columns that are read, with `is_open` for the status. A bad cell is null."""
+    """`row`, each `AmountPart`, and the other columns read, with `is_open` for the status. A bad cell is null."""
     problems: pl.DataFrame
     numbers: Mapping[str, Numbers]
     """By header, as they stand in the table."""
-    parts: Mapping[Part, str]
+    parts: Mapping[AmountPart, str]
     """The header that each comes from."""
     currencies: Mapping[str, str]
     how: tuple[str, ...]

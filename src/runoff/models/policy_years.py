@@ -98,12 +98,8 @@ def _shared_out(model: Fitter, data: LineData, config: Config) -> Fit | Margins:
 
 def _by_policy(by_accident: Fit | Margins, shares: dict[str, Floats]) -> Fit:
     fit = _moved(completed(by_accident), partial(_share, shares))
-    # A policy year's draws give its deviation. Other errors are shared out as the amounts are, and keep their total.
-    errors = {
-        name: np.append(error[:-1] @ shares["all"], error[-1])
-        for name, error in fit.exact.errors.items()
-        if name != "std" or fit.draw is None
-    }
+    # Errors in closed form are shared out as the amounts are, and keep their total.
+    errors = {name: np.append(error[:-1] @ shares["all"], error[-1]) for name, error in fit.exact.errors.items()}
     note = "Fitted by accident period. Each period's reserve is shared among the policy years of its claims."
     return replace(fit, exact=replace(fit.exact, errors=errors), notes=(*fit.notes, note))
 

@@ -10,7 +10,7 @@ from runoff.config.input import Use
 from runoff.ledger.columns import unused_headers
 from runoff.ledger.doubts import words
 from runoff.ledger.doubts.doubt import Doubt, ignoring
-from runoff.ledger.doubts.sample import Sample
+from runoff.ledger.doubts.sample import ClaimSample
 from runoff.ledger.doubts.words import amount_named, says
 from runoff.ledger.records import Records
 from runoff.reading.problems import listed, quoted
@@ -24,7 +24,7 @@ ENOUGH_CLAIMS = 10
 BEHAVES = {"paid": "payments", "expense": "expenses", "recovery": "recoveries"}
 
 
-def unused_amounts(sample: Sample, has_reserves: bool) -> Iterator[Doubt]:
+def unused_amounts(sample: ClaimSample, has_reserves: bool) -> Iterator[Doubt]:
     """`has_reserves` is whether any table of the input gives them."""
     roles = {header: name.removesuffix("_to_date") for header, name in sample.columns.amounts.items()}
     roles = {header: "incurred_to_date" if role == "incurred" else role for header, role in roles.items()}
@@ -66,7 +66,7 @@ def expenses_in_paid(records: Records) -> list[str]:
     spare = [header for header in unused_headers(records.table, columns) if amount_named(header) in BEHAVES]
     if not spare or not columns.paid_column:
         return []
-    sample, paid = Sample.of([records]), columns.headers[columns.paid_column]
+    sample, paid = ClaimSample.of([records]), columns.headers[columns.paid_column]
     headers = [*spare, *(header for header, name in columns.amounts.items() if name.startswith("expense"))]
     values = {header: np.nan_to_num(found) for header in headers if (found := sample.numbers(header)) is not None}
     parts = _parts(sample.amount(columns.paid_column), values)
@@ -79,7 +79,7 @@ def expenses_in_paid(records: Records) -> list[str]:
 
 
 def _doubt(
-    sample: Sample, role: str, headers: list[str], used: list[str], values: Mapping[str, Floats]
+    sample: ClaimSample, role: str, headers: list[str], used: list[str], values: Mapping[str, Floats]
 ) -> Doubt | None:
     in_use = sum((values[header] for header in used), np.zeros(len(sample.rows)))
     if any(says(header, words.TOTAL) and not says(header, f"{words.HEAD}|loss") for header in used):
@@ -111,7 +111,7 @@ def _doubt(
     return Doubt(finding, (use, *left), ignoring(headers), not replacing and all(map(amount_named, headers)))
 
 
-def _role(sample: Sample, header: str, numbers: Floats) -> str | None:
+def _role(sample: ClaimSample, header: str, numbers: Floats) -> str | None:
     """The amount that the column may be, by its header or else by how it behaves."""
     named, values = amount_named(header), np.nan_to_num(numbers)
     given, varies = values[values != 0], sample.varies(values)
@@ -128,7 +128,7 @@ def _role(sample: Sample, header: str, numbers: Floats) -> str | None:
     return _behaviour(sample, values)
 
 
-def _looks_like_money(sample: Sample, numbers: Floats) -> bool:
+def _looks_like_money(sample: ClaimSample, numbers: Floats) -> bool:
     given = numbers[np.nan_to_num(numbers) != 0]
     sizes, paid = np.abs(given), np.abs(sample.amount(sample.columns.paid_column or "case_reserve"))
     paid = paid[paid != 0]
@@ -150,12 +150,12 @@ def _looks_like_money(sample: Sample, numbers: Floats) -> bool:
     return not _counts_days(sample, np.nan_to_num(numbers))
 
 
-def _counts_days(sample: Sample, values: Floats) -> bool:
+def _counts_days(sample: ClaimSample, values: Floats) -> bool:
     days = sample.rows.select(pl.col(pl.Date).cast(pl.Float64)).to_numpy().T
     return any(np.mean(np.abs(later - earlier - values) <= 1) > 0.9 for later in days for earlier in days)
 
 
-def _behaviour(sample: Sample, values: Floats) -> str | None:
+def _behaviour(sample: ClaimSample, values: Floats) -> str | None:
     change = values - sample.before(values)
     last = np.roll(sample.first, -1)
     if sample.columns.kind == "snapshots":
@@ -176,13 +176,13 @@ def _behaviour(sample: Sample, values: Floats) -> str | None:
     return "recovery" if (values <= earlier)[values != 0].all() and np.mean(values != 0) < 0.4 else "paid"
 
 
-def _is_beside_the_point(header: str, role: str, sample: Sample) -> bool:
+def _is_beside_the_point(header: str, role: str, sample: ClaimSample) -> bool:
     """A running total beside the same amount by row adds nothing, even where the two cover different years."""
     by_row = sample.columns.kind == "transactions" and role in sample.columns.parts
     return by_row and role in BEHAVES and says(header, words.TO_DATE)
 
 
-def _follows_from(sample: Sample, values: Floats, others: Mapping[str, Floats]) -> bool:
+def _follows_from(sample: ClaimSample, values: Floats, others: Mapping[str, Floats]) -> bool:
     """Whether it is a sum of other columns: on its own row, to date, over the claim, or since the row before."""
     forms = [
         others,

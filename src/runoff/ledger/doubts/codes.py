@@ -13,7 +13,7 @@ from runoff.config.input import Use, code_key
 from runoff.ledger.amounts import ANY_OTHER, code_cells, meanings_of
 from runoff.ledger.doubts import words
 from runoff.ledger.doubts.doubt import Doubt, ignoring
-from runoff.ledger.doubts.sample import MOST_CODES, Sample
+from runoff.ledger.doubts.sample import MOST_CODES, ClaimSample
 from runoff.ledger.doubts.words import code_named, says
 from runoff.ledger.records import NO_VALUE, Records
 from runoff.reading.currencies import are_mixed, is_currency
@@ -33,7 +33,7 @@ CHANCE = 1e-4
 class _Amounts:
     """The rows of a sample that have an amount, which is taken as paid."""
 
-    sample: Sample
+    sample: ClaimSample
     values: Floats
     moves: Bools
     covered: Bools
@@ -42,7 +42,7 @@ class _Amounts:
     """Whether it is the claim's first amount."""
 
     @classmethod
-    def of(cls, sample: Sample, values: Floats) -> "_Amounts":
+    def of(cls, sample: ClaimSample, values: Floats) -> "_Amounts":
         moves = values != 0
         leads = moves & (sample.so_far(moves.astype(float)) == 1)
         before = sample.rows.with_columns(before=sample.so_far(values) - values)
@@ -50,7 +50,7 @@ class _Amounts:
         return cls(sample, values, moves, values <= earlier.to_series().to_numpy(), leads)
 
 
-def unused_codes(sample: Sample) -> Iterator[Doubt]:
+def unused_codes(sample: ClaimSample) -> Iterator[Doubt]:
     """Marks of sign come first, since they change what other codes appear to be."""
     if not (column := sample.columns.paid_column):
         return
@@ -89,7 +89,7 @@ def unlisted_codes(records: Records) -> Iterator[Doubt]:
             yield Doubt(finding, (_use(header, kinds),), (_use(header, dict.fromkeys(new, "ignored")),))
 
 
-def unused_currencies(sample: Sample) -> Iterator[Doubt]:
+def unused_currencies(sample: ClaimSample) -> Iterator[Doubt]:
     for header in sample.spare:
         codes = [code for code in sample.codes(header).unique().sort().head(MOST_CODES) if code.lower() not in NO_VALUE]
         # Signs of one or two letters, such as R and KR, could be anything.
@@ -144,7 +144,7 @@ def _marks(amounts: _Amounts, header: str, cells: pl.Series) -> tuple[dict[str, 
     return {code: "kept" if code.lower() in (usual, "") else "reversed" for code in codes}, True
 
 
-def _varies(sample: Sample, cells: pl.Series) -> bool:
+def _varies(sample: ClaimSample, cells: pl.Series) -> bool:
     return sample.varies(cells.rank("dense").to_numpy().astype(np.int64))
 
 
@@ -188,7 +188,7 @@ def _hinted(amounts: _Amounts, header: str, code: str, rows: Bools) -> str | Non
     return "recovery" if code_named(code, whole=False) == "recovery" and amounts.covered[rows].all() else None
 
 
-def _is_a_figure(sample: Sample, header: str, codes: Sequence[str]) -> bool:
+def _is_a_figure(sample: ClaimSample, header: str, codes: Sequence[str]) -> bool:
     """A small table has few dates and amounts, and a row's number or age goes with its kind without saying it."""
     if any(re.search(r"\d[-/.,:]\d", code) for code in codes):
         return True
@@ -235,7 +235,7 @@ def _behaviour(amounts: _Amounts, rows: Bools, cells: pl.Series) -> str | None:
     return None
 
 
-def _repeats(sample: Sample, values: Floats, rows: Bools) -> Bools:
+def _repeats(sample: ClaimSample, values: Floats, rows: Bools) -> Bools:
     frame = pl.DataFrame({"claim": sample.claim[rows], "size": np.abs(values[rows])})
     return frame.is_duplicated().to_numpy()
 

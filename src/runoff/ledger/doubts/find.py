@@ -11,7 +11,7 @@ from runoff.ledger.doubts.amounts import RESERVES, unused_amounts
 from runoff.ledger.doubts.codes import unlisted_codes, unused_codes, unused_currencies
 from runoff.ledger.doubts.doubt import Doubt
 from runoff.ledger.doubts.keys import unused_keys
-from runoff.ledger.doubts.sample import Sample
+from runoff.ledger.doubts.sample import ClaimSample
 from runoff.ledger.doubts.tables import other_tables
 from runoff.ledger.records import Records
 
@@ -25,7 +25,7 @@ def doubts_of_tables(tables: Sequence[Records]) -> list[Doubt]:
         further = unused_headers(each.table, each.columns) or each.columns.codes or "event" in each.columns.parts
         if (further or len(each.problems)) and len(each.table):
             alike.setdefault((frozenset(each.table.headers), *each.columns.parts.items()), []).append(each)
-    samples = [Sample.of(group) for group in alike.values()]
+    samples = [ClaimSample.of(group) for group in alike.values()]
     of_amounts = [sample for sample in samples if sample.columns.kind != "claims"]
     has_reserves = any(part.amount in RESERVES for each in tables for part in each.parts)
     return (

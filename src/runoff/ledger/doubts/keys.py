@@ -9,18 +9,18 @@ from runoff.ledger.amounts import parts_of, total_of
 from runoff.ledger.columns import AMOUNTS
 from runoff.ledger.doubts import words
 from runoff.ledger.doubts.doubt import Doubt, ignoring
-from runoff.ledger.doubts.sample import Sample
+from runoff.ledger.doubts.sample import ClaimSample
 from runoff.ledger.doubts.words import amount_named, says
 from runoff.reading.problems import quoted
 
 COVERAGES = {"bi", "pd", "coll", "comp", "um", "uim", "pip", "med", "ab", "ad", "tppd", "tpbi", "od", "tp"}
 ENOUGH_CLAIMS = 5
 ENOUGH_REPEATS = 10
-Test = Callable[[Sample, pl.DataFrame, str], float]
+Test = Callable[[ClaimSample, pl.DataFrame, str], float]
 """How far the column, which the rows have as `part`, explains what is odd in them: from 0 to 1."""
 
 
-def unused_keys(sample: Sample) -> Iterator[Doubt]:
+def unused_keys(sample: ClaimSample) -> Iterator[Doubt]:
     """The one column that explains most. Any other is found once that is in use."""
     if sample.columns.unnumbered:
         return
@@ -45,7 +45,7 @@ def unused_keys(sample: Sample) -> Iterator[Doubt]:
             return
 
 
-def _could_be_a_key(sample: Sample, rows: pl.DataFrame, header: str) -> bool:
+def _could_be_a_key(sample: ClaimSample, rows: pl.DataFrame, header: str) -> bool:
     """It differs within a claim, and is no amount, date or time."""
     if not rows.select((pl.col("part").n_unique().over("claim") > 1).any()).item():
         return False
@@ -54,7 +54,7 @@ def _could_be_a_key(sample: Sample, rows: pl.DataFrame, header: str) -> bool:
     return not is_figure and not is_amount
 
 
-def _repeats(sample: Sample, rows: pl.DataFrame, header: str) -> float:
+def _repeats(sample: ClaimSample, rows: pl.DataFrame, header: str) -> float:
     """In a claim table or one loss run."""
     place = ["claim", *["date"] * ("date" in rows.columns)]
     # The number of a row separates everything, and never comes again.
@@ -70,7 +70,7 @@ def _repeats(sample: Sample, rows: pl.DataFrame, header: str) -> float:
     return (rows.n_unique([*place, "part"]) - rows.n_unique(place)) / repeats if repeats else 0
 
 
-def _two_accidents(sample: Sample, rows: pl.DataFrame, header: str) -> float:
+def _two_accidents(sample: ClaimSample, rows: pl.DataFrame, header: str) -> float:
     """One date may be corrected, but not both, nor hand in hand with another column."""
     if sample.columns.lacks_claim_dates:
         return 0
@@ -82,7 +82,7 @@ def _two_accidents(sample: Sample, rows: pl.DataFrame, header: str) -> float:
     return float(matches and (accidents < len(rows) or rows["part"].n_unique() < accidents) and accidents > 0)
 
 
-def _own_balances(sample: Sample, rows: pl.DataFrame, header: str) -> float:
+def _own_balances(sample: ClaimSample, rows: pl.DataFrame, header: str) -> float:
     """A balance that is kept by part ends at nothing in each. One kept by claim does so only on its last row."""
     if parts_of(rows, "paid_to_date") and (score := _own_totals(rows)):
         return score
@@ -124,7 +124,7 @@ def _own_totals(rows: pl.DataFrame) -> float:
     return float(falls > 1 and 2 * by_part.count() >= by_claim.count() and (by_part < 0).sum() <= falls / 10)
 
 
-def _fans_out(sample: Sample, rows: pl.DataFrame, header: str) -> float:
+def _fans_out(sample: ClaimSample, rows: pl.DataFrame, header: str) -> float:
     """A join that gives each payment once for every value of the column."""
     rows = rows.with_columns(amount=total_of(rows, "paid")).filter(pl.col("amount") != 0)
     payments = rows.n_unique(["claim", "date", "amount"])

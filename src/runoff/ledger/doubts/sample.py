@@ -23,7 +23,7 @@ MOSTLY = 0.9
 
 
 @dataclass(frozen=True)
-class Sample:
+class ClaimSample:
     sources: Sequence[Records]
     tables: Sequence[Table]
     """The rows of each source that were taken."""
@@ -31,7 +31,7 @@ class Sample:
     """Theirs in `Records.rows`, sorted, with `claim` (a number) and `position` (among the rows of `tables`)."""
 
     @classmethod
-    def of(cls, sources: Sequence[Records]) -> "Sample":
+    def of(cls, sources: Sequence[Records]) -> "ClaimSample":
         tables, frames = [each.table for each in sources], [each.rows for each in sources]
         if (n_rows := sum(map(len, tables))) > SAMPLE_ROWS:
             chosen = _chosen_claims(sources, n_rows // SAMPLE_ROWS + 1).implode()

@@ -12,7 +12,7 @@ import polars as pl
 from runoff.errors import InputError
 from runoff.limits import MAX_FIELD_CHARACTERS
 from runoff.reading.settings import FileSettings
-from runoff.reading.sources.encoding import Text, decode
+from runoff.reading.sources.encoding import Decoded, decode
 from runoff.reading.sources.raw import (
     HEADER_SEARCH_ROWS,
     Raw,
@@ -90,7 +90,7 @@ def _told(raw: Raw, start: _Start, encoding: str, assumed: bool) -> Raw:
 
 
 def _from_the_top(
-    name: str, text: Text, settings: FileSettings, recognise: Recognise
+    name: str, text: Decoded, settings: FileSettings, recognise: Recognise
 ) -> tuple[Raw, _Start, pl.DataFrame | None]:
     """The table without its body, how it starts, and the body if that is regular."""
     sample = text.utf8[:SAMPLE_BYTES].decode(errors="ignore")

@@ -17,14 +17,14 @@ MARKS = {
 
 
 @dataclass(frozen=True)
-class Text:
+class Decoded:
     utf8: bytes
     encoding: str
     assumed: bool
     """Nothing in a file says which code page it is in."""
 
 
-def decode(name: str, data: bytes, stated: str | None) -> Text:
+def decode(name: str, data: bytes, stated: str | None) -> Decoded:
     mark = next((mark for mark in MARKS if data.startswith(mark)), b"")
     encoding = MARKS.get(mark) or stated or _unmarked_utf16(data[:4096])
     data = data[len(mark) :]
@@ -39,7 +39,7 @@ def decode(name: str, data: bytes, stated: str | None) -> Text:
     if b"\r" in data and re.search(rb"\r(?!\n)", data):
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     # Old Windows programs end a file with Ctrl-Z.
-    return Text(data.removesuffix(b"\x1a"), encoding, assumed)
+    return Decoded(data.removesuffix(b"\x1a"), encoding, assumed)
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
