@@ -7,7 +7,6 @@ from datetime import date
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from scipy.special import pdtr
 
 from runoff.arrays import Floats, Ints
 from runoff.config import Config
@@ -15,7 +14,7 @@ from runoff.errors import SourceUnavailable
 from runoff.grid import month_number
 from runoff.ledger.ledger import Ledger
 from runoff.ledger.status import FIRST_OF_CLAIM
-from runoff.quality.measures import Measure
+from runoff.quality.measures import Finding
 from runoff.reading.problems import counted
 from runoff.reading.spill import release
 
@@ -54,11 +53,11 @@ class Silence:
         )
 
 
-def completeness(ledger: Ledger, as_of: date) -> dict[str, Measure]:
+def completeness(ledger: Ledger, as_of: date) -> dict[str, Finding]:
     """For each line and, where there are several, for `all` of them together. Nothing after `as_of` is looked at."""
-    ordinary = Measure(0, "No unusual silence comes before the valuation date.")
+    ordinary = Finding(0, "No unusual silence comes before the valuation date.")
     return {
-        line: Measure(silence.working_days, str(silence), ADVICE) if silence else ordinary
+        line: Finding(silence.working_days, str(silence), ADVICE) if silence else ordinary
         for line, silence in _silences(_activity(ledger), as_of, ledger.valuation_dates).items()
     }
 
@@ -157,18 +156,26 @@ def _silence(what: str, days: Days, counts: Ints, as_of: date, months_back: Ints
     at_recent_pace = between(last - RECENT_DAYS, last) / recent_days * (until - last).astype(int)
     usual = np.minimum(np.nanmedian(np.where(is_seen.any(axis=1, keepdims=True), earlier, 0), axis=1), at_recent_pace)
     never_so_quiet = (is_seen.sum(axis=1) >= 2) & (seen < earlier.min(axis=1, where=is_seen, initial=np.inf) / 2)
-    candidates = np.flatnonzero(never_so_quiet & (seen < STRAY_SHARE * usual) & (pdtr(seen, usual) < chance))
+    candidates = np.flatnonzero(
+        never_so_quiet & (seen < STRAY_SHARE * usual) & (_surprise(seen, usual) > -np.log(chance))
+    )
     if not len(candidates):
         return None
-    # The log likelihood ratio of a fall to the strays' own rate, against none.
-    expected = (usual * (end - last).astype(int) / (until - last).astype(int))[candidates]
-    strays = seen[candidates]
-    best = candidates[np.argmax(expected - strays - strays * np.log(expected / np.maximum(strays, 1)))]
+    expected = usual * (end - last).astype(int) / (until - last).astype(int)
+    best = candidates[np.argmax(_surprise(seen, expected)[candidates])]
     year = (days <= last[best]) & (days > last[best] - 365)
     if until[best] == end and _is_in_rhythm(days[year], int((end - last[best]).astype(int))):
         return None
     working_days = np.busday_count(last[best] + 1, end + 1, weekmask=_working_week(days[year], counts[year]))
     return Silence(what, last[best].item(), int(working_days), int(seen[best]), float(usual[best]))
+
+
+def _surprise(seen: Floats, expected: Floats) -> Floats:
+    """The log likelihood ratio of a Poisson count's own rate against the expected one.
+
+    A count this low has a chance of at most exp(-surprise), by Chernoff's bound.
+    """
+    return np.asarray(expected - seen - seen * np.log(np.maximum(expected, 1) / np.maximum(seen, 1)))
 
 
 def _months_later(days: Days, months: Ints) -> Days:

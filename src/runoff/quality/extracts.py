@@ -12,7 +12,7 @@ import polars as pl
 from runoff.arrays import Floats
 from runoff.ledger.book import Book
 from runoff.ledger.status import FIRST_OF_CLAIM
-from runoff.quality.measures import Measure
+from runoff.quality.measures import Finding
 
 MOST_CLAIMS = 20_000
 """A fault of the export marks every claim, so a large line is judged on an even sample."""
@@ -21,7 +21,7 @@ HARDLY_ANY = 0.01
 HALF_YEAR, YEAR = 183, 365
 
 DAY, RESERVE, IS_OPEN = pl.col("date"), pl.col("case_reserve"), pl.col("is_open")
-NO_SIGN = Measure(0, "There is no sign of it.")
+NO_SIGN = Finding(0, "There is no sign of it.")
 
 
 def claim_histories(book: Book, rows: pl.DataFrame) -> pl.DataFrame:
@@ -61,7 +61,7 @@ def claim_histories(book: Book, rows: pl.DataFrame) -> pl.DataFrame:
     ).join(stated, on="claim_id", how="left", maintain_order="left")
 
 
-def extract_measures(claims: pl.DataFrame, as_of: date, runs: Sequence[date], whole: bool) -> dict[str, Measure]:
+def extract_measures(claims: pl.DataFrame, as_of: date, runs: Sequence[date], whole: bool) -> dict[str, Finding]:
     """`claims` are histories: of the `whole` extract, or of one line among others."""
     run_ages = np.array([(as_of - run).days for run in reversed(runs)])
     late_starts = [
@@ -80,7 +80,7 @@ def _count(claims: pl.DataFrame, where: pl.Expr) -> int:
     return int(claims.select(where.sum()).item())
 
 
-def _vanishing(claims: pl.DataFrame, run_ages: Floats) -> Measure | None:
+def _vanishing(claims: pl.DataFrame, run_ages: Floats) -> Finding | None:
     """Claims that leave the loss runs while still open, so that their last payments are never seen."""
     if len(run_ages) < 2:
         return None
@@ -102,7 +102,7 @@ def _vanishing(claims: pl.DataFrame, run_ages: Floats) -> Measure | None:
     share = max((gone / (gone + kept) for gone, kept in tallies if gone >= SOME), default=None)
     if share is None:
         return None
-    return Measure(
+    return Finding(
         share,
         f"Of the claims that finish, {share:.0%} leave the loss runs while still open.",
         "The runs seem to list open claims only, so each claim's last payments are missing and the reserve would be "
@@ -110,13 +110,13 @@ def _vanishing(claims: pl.DataFrame, run_ages: Floats) -> Measure | None:
     )
 
 
-def _never_closing(claims: pl.DataFrame) -> Measure | None:
+def _never_closing(claims: pl.DataFrame) -> Finding | None:
     """A book that is old enough to have settled many claims. One line alone might be of annuities, which stay open."""
     years = claims["age"].to_numpy() / YEAR
     share = _count(claims, pl.col("said_open").fill_null(pl.col("reserved")) & ~pl.col("closed")) / len(claims)
     if share < 1 - HARDLY_ANY or len(claims) < MANY or years.max() < 1.5 or years.sum() < 50:
         return None
-    return Measure(
+    return Finding(
         share,
         f"{share:.0%} of the claims are open, though the oldest was reported {years.max():.1f} years ago.",
         "The extract seems to hold open claims only, and so cannot show how claims settle. Export the closed claims "
@@ -124,7 +124,7 @@ def _never_closing(claims: pl.DataFrame) -> Measure | None:
     )
 
 
-def _unchanging_status(claims: pl.DataFrame) -> Measure | None:
+def _unchanging_status(claims: pl.DataFrame) -> Finding | None:
     # A quick claim is closed in every loss run, so the sign is a claim that goes on being paid.
     paid_later = (pl.col("n_payment_dates") > 1) | (pl.col("first_payment_age") < pl.col("first_row_age"))
     paying = claims.filter(~pl.col("said_open"), pl.col("n_status_dates") > 1, paid_later)
@@ -133,7 +133,7 @@ def _unchanging_status(claims: pl.DataFrame) -> Measure | None:
     if never_open < MANY or not claims["said_open"].any():
         return None
     share = never_open / len(paying)
-    return Measure(
+    return Finding(
         share,
         f"Of the closed claims that were paid after their first row, {share:.0%} are closed on every row.",
         "Today's status seems to have been joined to every row, so open claims would look as if they never settle. "
@@ -142,13 +142,13 @@ def _unchanging_status(claims: pl.DataFrame) -> Measure | None:
     )
 
 
-def _unchanging_reserve(claims: pl.DataFrame) -> Measure | None:
+def _unchanging_reserve(claims: pl.DataFrame) -> Finding | None:
     paying = claims.filter("ever_reserved", pl.col("n_reserve_dates") > 1, pl.col("n_payment_dates") > 1)
     unchanged = _count(paying, (pl.col("n_reserves") == 1) & ~pl.col("closed"))
     if unchanged < SOME or _count(claims, pl.col("closed") & pl.col("paid")) < SOME:
         return None
     share = unchanged / len(paying)
-    return Measure(
+    return Finding(
         share,
         f"Of the claims with a case reserve and several payments, {share:.0%} have the same reserve on every row.",
         "Today's case reserve seems to have been joined to every row, so past incurred amounts would be wrong. Export "
@@ -156,7 +156,7 @@ def _unchanging_reserve(claims: pl.DataFrame) -> Measure | None:
     )
 
 
-def _totals(claims: pl.DataFrame) -> Measure | None:
+def _totals(claims: pl.DataFrame) -> Finding | None:
     """Open claims show that the book pays in instalments, and yet no claim has two."""
     paid = claims.filter("paid")
     closed = paid.filter("closed")
@@ -171,7 +171,7 @@ def _totals(claims: pl.DataFrame) -> Measure | None:
     if np.median(part_paid["first_payment_age"].to_numpy()) > 0.6 * np.median(closed["first_payment_age"].to_numpy()):
         return None
     share = len(part_paid) / _count(claims, is_open)
-    return Measure(
+    return Finding(
         share,
         f"No claim is paid on more than one date, yet {share:.0%} of the open claims are paid in part.",
         "Each row seems to hold a claim's total, which puts the payments of several years on one date and distorts "
@@ -209,11 +209,11 @@ def _late_start(claims: pl.DataFrame, cause: str, event: str) -> tuple[int, floa
     return None
 
 
-def _late_payments(claims: pl.DataFrame, as_of: date) -> Measure | None:
+def _late_payments(claims: pl.DataFrame, as_of: date) -> Finding | None:
     if not (found := _late_start(claims, "age", "first_payment_age")):
         return None
     start, expected = as_of - timedelta(found[0]), found[1]
-    return Measure(
+    return Finding(
         expected,
         f"Payments begin on {start}, though about {expected:,.0f} claims would have been paid before then.",
         "The history seems to start late, so the older origins lack their first payments and every factor would be "
@@ -221,13 +221,13 @@ def _late_payments(claims: pl.DataFrame, as_of: date) -> Measure | None:
     )
 
 
-def _late_reports(claims: pl.DataFrame, as_of: date) -> Measure | None:
+def _late_reports(claims: pl.DataFrame, as_of: date) -> Finding | None:
     found = _late_start(claims, "accident_age", "age")
     # Latent claims have no later accidents to compare with, and any large book has a few mistyped accident dates.
     if not found or _count(claims, pl.col("accident_age") <= found[0]) < MANY or found[1] < HARDLY_ANY * len(claims):
         return None
     start, expected = as_of - timedelta(found[0]), found[1]
-    return Measure(
+    return Finding(
         expected,
         f"Reports begin on {start}, though about {expected:,.0f} accidents would have been reported before then.",
         "The claims seem to be chosen by their report date, so the older origins hold only their latest claims. Export "
@@ -235,7 +235,7 @@ def _late_reports(claims: pl.DataFrame, as_of: date) -> Measure | None:
     )
 
 
-def _late_runs(claims: pl.DataFrame, run_ages: Floats, as_of: date) -> Measure | None:
+def _late_runs(claims: pl.DataFrame, run_ages: Floats, as_of: date) -> Finding | None:
     """Loss runs may start late, but not without the claims that had closed by then."""
     start_age = run_ages[-1]
     ages, closure_ages = (claims[name].cast(pl.Float64).to_numpy() for name in ("age", "closure_age"))
@@ -246,7 +246,7 @@ def _late_runs(claims: pl.DataFrame, run_ages: Floats, as_of: date) -> Measure |
     if (old & (closure_ages >= start_age)).sum() >= expected / SOME:
         return None
     start = as_of - timedelta(int(start_age))
-    return Measure(
+    return Finding(
         expected,
         f"The first loss run, at {start}, has hardly any closed claim, where about {expected:,.0f} would have closed.",
         "The claims that were settled before it seem to be missing, so the older origins hold only their slowest "

@@ -15,13 +15,13 @@ from runoff.ledger.ledger import Ledger
 from runoff.quality import measures
 from runoff.quality.completeness import WHOLE_EXTRACT, completeness
 from runoff.quality.extracts import claim_histories, extract_measures
-from runoff.quality.measures import Measure
+from runoff.quality.measures import Finding
 from runoff.quality.notes import data_notes
 from runoff.reading.spill import release
 from runoff.schemas.quality import failures
 
 QUALITY = dict.fromkeys(["line", "check", "outcome", "detail"], pl.String())
-Found = dict[str, dict[str, Measure]]
+Found = dict[str, dict[str, Finding]]
 """By line, then check."""
 
 
@@ -150,7 +150,7 @@ def _with_rows(ledger: Ledger, books: Sequence[Book]) -> Iterator[tuple[Book, pl
         release()
 
 
-def _measure(book: Book, books: Sequence[Book], rows: pl.DataFrame) -> dict[str, Measure]:
+def _measure(book: Book, books: Sequence[Book], rows: pl.DataFrame) -> dict[str, Finding]:
     return {
         "freshness": measures.freshness(book, rows),
         "gaps": measures.gaps(book),
@@ -158,5 +158,5 @@ def _measure(book: Book, books: Sequence[Book], rows: pl.DataFrame) -> dict[str,
         "mix": measures.mix(book, books),
         "duplicates": measures.duplicates(book, rows),
         "outliers": measures.outliers(book),
-        "restated": Measure(None, "There is no previous run to compare with."),
+        "restated": Finding(None, "There is no previous run to compare with."),
     }

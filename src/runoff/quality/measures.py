@@ -26,7 +26,7 @@ WINDOWS = {1: "month", 3: "quarter", 12: "year"}
 
 
 @dataclass(frozen=True)
-class Measure:
+class Finding:
     value: float | None
     """None where there is too little to judge by."""
     detail: str
@@ -35,16 +35,16 @@ class Measure:
     """What a failure means, and what to do about it."""
 
 
-def freshness(book: Book, rows: pl.DataFrame) -> Measure:
+def freshness(book: Book, rows: pl.DataFrame) -> Finding:
     # The book's own movements will not do: they hold closures that are inferred from silence.
     closed = pl.col("close_date").filter(pl.col("close_date") <= book.as_of).max()
     dated: date | None = rows.select(pl.max_horizontal(pl.col("date").max(), closed)).item()
     last: date = max(dated or date.min, book.claims.select(pl.col("known_date").max()).item())
     days = (book.as_of - last).days
-    return Measure(days, f"The last activity is on {last}, {counted(days, 'day')} before the valuation date.")
+    return Finding(days, f"The last activity is on {last}, {counted(days, 'day')} before the valuation date.")
 
 
-def gaps(book: Book) -> Measure:
+def gaps(book: Book) -> Finding:
     series = {"accidents": book.claims["accident_date"], "reports": book.claims["report_date"]}
     if not book.loss_runs:
         series["payments"] = _payments(book)["date"]
@@ -52,11 +52,11 @@ def gaps(book: Book) -> Measure:
         f"no {name} in {month_end(month):%Y-%m}" for name, days in series.items() for month in _holes(book, days)
     ] + _missing_runs(book.loss_runs)
     if not found:
-        return Measure(
+        return Finding(
             0, "No month is empty among busy ones" + ", and no loss run is missing" * bool(book.loss_runs) + "."
         )
     more = f", and {len(found) - 3} more" * (len(found) > 3)
-    return Measure(len(found), f"The calendar has {counted(len(found), 'gap')}: {', '.join(found[:3])}{more}.")
+    return Finding(len(found), f"The calendar has {counted(len(found), 'gap')}: {', '.join(found[:3])}{more}.")
 
 
 def _holes(book: Book, days: pl.Series) -> list[int]:
@@ -87,7 +87,7 @@ def _missing_runs(runs: Sequence[date]) -> list[str]:
     ]
 
 
-def volume(book: Book) -> Measure:
+def volume(book: Book) -> Finding:
     payments = _payments(book)
     n_payments = _by_month(book, payments["date"])
     reported = _by_month(book, book.claims["known_date"])
@@ -100,7 +100,7 @@ def volume(book: Book) -> Measure:
     return _worst(found, "There are too few claims, or too little history, to compare with.")
 
 
-def _against_history(book: Book, name: str, values: Floats, counts: Floats, steady: int) -> Measure | None:
+def _against_history(book: Book, name: str, values: Floats, counts: Floats, steady: int) -> Finding | None:
     """The latest of the shortest periods that are steady enough, against the median of those before it."""
     first, runs = book.grid.first_month, {month_number(run) for run in book.loss_runs}
     for months, period in WINDOWS.items():
@@ -115,17 +115,17 @@ def _against_history(book: Book, name: str, values: Floats, counts: Floats, stea
         latest, *earlier = (float(values[end - months : end].sum()) for end in ends)
         usual = float(np.median(earlier))
         factor = max(latest / usual, usual / latest) if latest else np.inf
-        return Measure(factor, f"The latest {period} has {latest:,.0f} {name}, where {usual:,.0f} is usual.")
+        return Finding(factor, f"The latest {period} has {latest:,.0f} {name}, where {usual:,.0f} is usual.")
     return None
 
 
-def mix(book: Book, books: Sequence[Book]) -> Measure:
+def mix(book: Book, books: Sequence[Book]) -> Finding:
     def two_years(of: Book, days: pl.Series) -> Floats:
         months = np.concatenate([np.zeros(24), _by_month(of, days)])
         return np.array([months[-24:-12].sum(), months[-12:].sum()])
 
     if not book.has_claims:
-        return Measure(None, "The payments have no claim numbers.")
+        return Finding(None, "The payments have no claim numbers.")
     closed = book.claims.drop_nulls("closed_date")
     shares = {
         "Claims closed with nothing paid are {} of closures": (
@@ -136,35 +136,35 @@ def mix(book: Book, books: Sequence[Book]) -> Measure:
     if len(books) > 1:
         everything = np.sum([two_years(each, each.claims["known_date"]) for each in books], axis=0)
         shares["The line has {} of all new claims"] = (two_years(book, book.claims["known_date"]), everything)
-    found: list[Measure | None] = []
+    found: list[Finding | None] = []
     for sentence, (part, whole) in shares.items():
         if whole.min() >= STEADY_SHARE:
             before, now = part / whole
             detail = f"{sentence.format(f'{now:.0%}')} in the last 12 months, against {before:.0%} the year before."
-            found.append(Measure(float(abs(now - before)), detail))
+            found.append(Finding(float(abs(now - before)), detail))
     return _worst(found, "There are too few claims, or too little history, to compare with.")
 
 
-def duplicates(book: Book, rows: pl.DataFrame) -> Measure:
+def duplicates(book: Book, rows: pl.DataFrame) -> Finding:
     if book.loss_runs:
         repeats = len(rows) - rows.select(pl.struct("claim", "date").rle_id().max() + 1).item()
         what = "a claim that is in the same loss run already"
     else:
         repeats, what = len(identical_rows(rows, snapshots=False)), "another in every column that is read"
-    return Measure(repeats / max(len(rows), 1), f"Rows that repeat {what}: {repeats:,} of {len(rows):,}.")
+    return Finding(repeats / max(len(rows), 1), f"Rows that repeat {what}: {repeats:,} of {len(rows):,}.")
 
 
-def outliers(book: Book) -> Measure:
+def outliers(book: Book) -> Finding:
     sizes = book.movements["paid"].cast(pl.Float64).abs().to_numpy()
     sizes = sizes[sizes > 0]
     if len(sizes) < ENOUGH_PAYMENTS:
-        return Measure(None, "There are too few payments to say what is large.")
+        return Finding(None, "There are too few payments to say what is large.")
     # The lower neighbour, so that the largest payment is never its own yardstick.
     multiple = float(sizes.max() / np.quantile(sizes, 0.999, method="lower"))
-    return Measure(multiple, f"The largest payment or refund is {multiple:,.1f} times the 99.9th percentile.")
+    return Finding(multiple, f"The largest payment or refund is {multiple:,.1f} times the 99.9th percentile.")
 
 
-def restated(now: pl.DataFrame, before: pl.DataFrame, cut: date) -> Measure:
+def restated(now: pl.DataFrame, before: pl.DataFrame, cut: date) -> Finding:
     """Compares two ledgers' rows of one line up to `cut`, claim by claim so that changes do not cancel."""
 
     def amounts(rows: pl.DataFrame) -> pl.DataFrame:
@@ -175,7 +175,7 @@ def restated(now: pl.DataFrame, before: pl.DataFrame, cut: date) -> Measure:
             for name, source in [("paid", past), ("expense", past), ("case_reserve", reserves)]
         )
 
-    unchanged = Measure(0, f"No amount up to {cut} has changed since the previous run.")
+    unchanged = Finding(0, f"No amount up to {cut} has changed since the previous run.")
     compared = ["claim_id", "date", "paid", "expense", "case_reserve"]
     if now.select(compared).equals(before.select(compared)):
         return unchanged  # The usual case, and far quicker to see.
@@ -186,7 +186,7 @@ def restated(now: pl.DataFrame, before: pl.DataFrame, cut: date) -> Measure:
         return unchanged
     moved, base = float(changes["amount"].abs().sum()), float(old["amount"].abs().sum())
     share, net = moved / base if base else 1.0, float(changes.filter(measure="paid")["amount"].sum())
-    return Measure(
+    return Finding(
         share,
         f"Amounts up to {cut} have changed on {counted(changes['claim_id'].n_unique(), 'claim')} since the previous "
         f"run, by {moved:,.2f} in all ({share:.2%}). Paid to that date has moved by {net:+,.2f}.",
@@ -208,5 +208,5 @@ def _by_month(book: Book, days: pl.Series, amounts: pl.Series | None = None) -> 
     return totals
 
 
-def _worst(found: Sequence[Measure | None], otherwise: str) -> Measure:
-    return max(filter(None, found), key=lambda each: each.value or 0, default=Measure(None, otherwise))
+def _worst(found: Sequence[Finding | None], otherwise: str) -> Finding:
+    return max(filter(None, found), key=lambda each: each.value or 0, default=Finding(None, otherwise))

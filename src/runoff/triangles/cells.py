@@ -12,7 +12,7 @@ from runoff.reading.numbers import parse_numbers
 from runoff.reading.problems import stop_on_problems
 from runoff.reading.table import Table
 from runoff.triangles.layout import is_ignored
-from runoff.triangles.parts import Part
+from runoff.triangles.parts import FilePart
 
 DEFAULT_LINE = "main"
 DASH = r"^\s*\p{Sc}?\s*[-–—]{1,2}\s*\p{Sc}?\s*$"
@@ -21,7 +21,7 @@ NOT_APPLICABLE = r"(?i)^\s*(#N/A|#NV|#N/D|#N/B|x+|\.+|\*+|…)\s*$"
 FAILED_FORMULA = r"^\s*#\p{Lu}"
 
 
-def written_cells(parts: Sequence[Part], config: Config) -> list[pl.DataFrame]:
+def written_cells(parts: Sequence[FilePart], config: Config) -> list[pl.DataFrame]:
     """For each part: `row`, `line`, `origin` and `development` as text, `value`, `is_dash` and `failed`.
 
     A failed formula is a bad cell only where an amount is due, so its text is kept in `failed` until that is known.

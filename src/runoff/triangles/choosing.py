@@ -14,10 +14,10 @@ from runoff.reading.table import read_file, read_table
 from runoff.triangles.advice import paste
 from runoff.triangles.layout import header_recogniser, is_ignored
 from runoff.triangles.measures import AMOUNTS, COUNTS, FACTORS, UNNAMED, VOLUMES, measure_named, says_cumulative
-from runoff.triangles.parts import MEASURES, Part, parts_of
+from runoff.triangles.parts import MEASURES, FilePart, parts_of
 
 
-def parts_in(source: Any, wanted: str, config: Config) -> list[Part]:
+def parts_in(source: Any, wanted: str, config: Config) -> list[FilePart]:
     """Of a frame, a file, or each sheet of a workbook that holds a triangle."""
     recognise = header_recogniser(config)
     paths = find_files([source]) if isinstance(source, str | os.PathLike) else []
@@ -55,8 +55,8 @@ def _is_named(sheet: str, config: Config) -> bool:
 
 
 def choose(
-    parts: Sequence[Part], wanted: str, further: Collection[str], cumulative: bool, config: Config
-) -> dict[str, list[Part]]:
+    parts: Sequence[FilePart], wanted: str, further: Collection[str], cumulative: bool, config: Config
+) -> dict[str, list[FilePart]]:
     """The parts that add up to the `wanted` measure, and to any `further` ones that the file has."""
     chosen = {}
     for measure in (wanted, *further):
@@ -84,18 +84,18 @@ def choose(
     return {measure: chosen[measure] for measure in (wanted, *further) if measure in chosen}
 
 
-def _can_hold(part: Part, measure: str) -> bool:
+def _can_hold(part: FilePart, measure: str) -> bool:
     return measure in VOLUMES or not part.is_side_column
 
 
-def _best(parts: Sequence[Part], measure: str, cumulative: bool) -> list[Part]:
+def _best(parts: Sequence[FilePart], measure: str, cumulative: bool) -> list[FilePart]:
     """Of those named for the measure: the one under its very name, or else any that are cumulative like the rest."""
     named = [part for part in parts if part.measure == measure]
     exact = [part for part in named if part.name.casefold() in (measure, f"earned {measure}")]
     return exact or [part for part in named if says_cumulative(part.name) in (None, cumulative)] or named
 
 
-def _main(parts: Sequence[Part], wanted: str, cumulative: bool, config: Config) -> Part:
+def _main(parts: Sequence[FilePart], wanted: str, cumulative: bool, config: Config) -> FilePart:
     triangles = [part for part in parts if not part.is_side_column and part.measure not in (*VOLUMES, FACTORS)]
     triangles = triangles or [part for part in parts if not part.is_side_column and part.layout.across]
     if not triangles:
@@ -116,5 +116,5 @@ def _main(parts: Sequence[Part], wanted: str, cumulative: bool, config: Config) 
     )
 
 
-def _telling_name(part: Part, parts: Sequence[Part]) -> str:
+def _telling_name(part: FilePart, parts: Sequence[FilePart]) -> str:
     return next((name for name in part.names if sum(each.is_called(name) for each in parts) == 1), part.name)

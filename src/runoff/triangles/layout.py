@@ -45,7 +45,7 @@ MOST_LABELS = 2_000
 
 
 @dataclass(frozen=True)
-class Layout:
+class TriangleLayout:
     keys: Mapping[str, str]
     """The columns of `origin` and `development` (a wide table has only one), and any of `line` and `measure`."""
     across: Sequence[str]
@@ -127,7 +127,7 @@ def with_periods_joined(table: Table) -> Table:
     return table
 
 
-def layout_of(table: Table, config: Config) -> Layout:
+def layout_of(table: Table, config: Config) -> TriangleLayout:
     headers = [header for header in table.headers if not is_ignored(header, config)]
     keys = _named_keys(table, headers, config)
     rest = [header for header in headers if header not in keys.values()]
@@ -150,7 +150,7 @@ def layout_of(table: Table, config: Config) -> Layout:
     if "measure" not in keys and (of_measures := [header for header in rest if _names_measures(table, header)]):
         keys["measure"] = of_measures[0]
         rest.remove(of_measures[0])
-    return Layout(keys, across, rest)
+    return TriangleLayout(keys, across, rest)
 
 
 def _given(key: str, config: Config) -> tuple[str, ...]:

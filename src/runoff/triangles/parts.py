@@ -15,7 +15,7 @@ from runoff.reading.problems import listed
 from runoff.reading.table import Table
 from runoff.triangles.ages import is_calendar, numbered_ages
 from runoff.triangles.layout import (
-    Layout,
+    TriangleLayout,
     are_numbers,
     below_banner,
     is_ignored,
@@ -31,11 +31,11 @@ MEASURES = (*AMOUNTS, *COUNTS, *VOLUMES)
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class FilePart:
     """Cells of one table that belong together."""
 
     table: Table
-    layout: Layout
+    layout: TriangleLayout
     rows: pl.Series
     """Their numbers."""
     headers: Sequence[str]
@@ -65,7 +65,7 @@ class Block:
     rows: list[int] = field(default_factory=list)
 
 
-def parts_of(table: Table, sheet: str | None, config: Config) -> list[Part]:
+def parts_of(table: Table, sheet: str | None, config: Config) -> list[FilePart]:
     table = with_periods_joined(below_banner(table, config))
     layout = layout_of(table, config)
     if not len(table):
@@ -85,14 +85,14 @@ def parts_of(table: Table, sheet: str | None, config: Config) -> list[Part]:
     return [part for part in parts if not any(is_ignored(name, config) for name in (part.name, *part.names))]
 
 
-def _long_parts(table: Table, layout: Layout) -> list[Part]:
+def _long_parts(table: Table, layout: TriangleLayout) -> list[FilePart]:
     amounts = [header for header in layout.rest if is_numeric(table, header)]
     # With a bad cell or two, a short column of amounts may not look like one.
     amounts = amounts or [header for header in layout.rest if measure_named(header)]
-    return [Part(table, layout, table.rows, [header], (header,)) for header in amounts]
+    return [FilePart(table, layout, table.rows, [header], (header,)) for header in amounts]
 
 
-def _by_label(part: Part, header: str) -> Iterator[Part]:
+def _by_label(part: FilePart, header: str) -> Iterator[FilePart]:
     if part.is_side_column or part.measure in VOLUMES:
         yield part
         return
@@ -105,7 +105,7 @@ def _by_label(part: Part, header: str) -> Iterator[Part]:
         yield replace(part, rows=labelled["row"], names=(label,) if label else ())
 
 
-def _wide_parts(table: Table, layout: Layout, config: Config) -> list[Part]:
+def _wide_parts(table: Table, layout: TriangleLayout, config: Config) -> list[FilePart]:
     blocks, volume_rows, skipped = _blocks(table, layout, config)
     if skipped:
         left_out = f"{table.name}: these rows are not origins, and are left out: {listed(dict.fromkeys(skipped))}."
@@ -116,7 +116,7 @@ def _wide_parts(table: Table, layout: Layout, config: Config) -> list[Part]:
     if len(groups) < 2 or not all(measure_named(stem) in MEASURES for stem in groups):
         groups = {"": list(layout.across)}
     parts = [
-        Part(table, layout, pl.Series(block.rows, dtype=pl.Int64), headers, (*filter(None, [stem]), *block.titles))
+        FilePart(table, layout, pl.Series(block.rows, dtype=pl.Int64), headers, (*filter(None, [stem]), *block.titles))
         for block in blocks
         for stem, headers in groups.items()
         if block.rows
@@ -130,11 +130,13 @@ def _wide_parts(table: Table, layout: Layout, config: Config) -> list[Part]:
     sides = [
         header for header in layout.rest if is_numeric(table.only(table.rows.is_in(parts[0].rows.implode())), header)
     ]
-    parts += [Part(table, layout, parts[0].rows, [header], (header,), is_side_column=True) for header in sides]
-    return parts + [Part(table, layout, pl.Series([row]), layout.across, (label,)) for row, label in volume_rows]
+    parts += [FilePart(table, layout, parts[0].rows, [header], (header,), is_side_column=True) for header in sides]
+    return parts + [FilePart(table, layout, pl.Series([row]), layout.across, (label,)) for row, label in volume_rows]
 
 
-def _blocks(table: Table, layout: Layout, config: Config) -> tuple[list[Block], list[tuple[int, str]], list[str]]:
+def _blocks(
+    table: Table, layout: TriangleLayout, config: Config
+) -> tuple[list[Block], list[tuple[int, str]], list[str]]:
     """Also the rows of premium or exposure under a transposed triangle, and the labels of those that are left out."""
     labels = parse_labels(table.cells.get_column(layout.down))
     distinct = labels.drop_nulls().unique(maintain_order=True).to_list()
@@ -188,7 +190,7 @@ def _is_summary(label: str | None, all_factors: bool) -> bool:
     return all_factors and not re.match(r"\d\w{3}", label or "")
 
 
-def _holds_factors(part: Part) -> bool:
+def _holds_factors(part: FilePart) -> bool:
     cells = part.table.only(part.table.rows.is_in(part.rows.implode())).cells[list(part.headers)]
     numbers = pl.concat(cells.cast(pl.String).get_columns())
     numbers = numbers.filter(are_numbers(numbers))

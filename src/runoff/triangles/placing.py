@@ -16,9 +16,9 @@ from runoff.triangles.advice import paste, stop_with_advice
 from runoff.triangles.ages import Ages, read_ages
 from runoff.triangles.layout import is_numeric
 from runoff.triangles.origins import DATE, are_daily, first_rows, read_days, read_origins
-from runoff.triangles.parts import Part
+from runoff.triangles.parts import FilePart
 from runoff.triangles.plausibility import refuse_calendar_shape, refuse_uneven_diagonals
-from runoff.triangles.ready_made import Doubt
+from runoff.triangles.ready_made import Objection
 
 AGE, VALUE = pl.col("age_months"), pl.col("value")
 END = pl.col("start") + AGE - 1
@@ -35,10 +35,10 @@ class Placed:
     period_months: int
     how: tuple[str, ...]
     warnings: tuple[str, ...]
-    doubts: tuple[Doubt, ...]
+    objections: tuple[Objection, ...]
 
 
-def place(part: Part, cells: pl.DataFrame, cumulative: bool, config: Config) -> Placed:
+def place(part: FilePart, cells: pl.DataFrame, cumulative: bool, config: Config) -> Placed:
     source, settings, how = part.table.name, config.triangle_file, []
     cells, warnings = _without_prior(source, cells)
     if cells["value"].is_null().all():
@@ -62,11 +62,11 @@ def place(part: Part, cells: pl.DataFrame, cumulative: bool, config: Config) -> 
     if not ages.by_calendar:
         refuse_calendar_shape(source, cells)
 
-    doubts: tuple[Doubt, ...] = ()
+    objections: tuple[Objection, ...] = ()
     if not cumulative and (by_day or settings.missing_increments == "zero"):
         cells = _with_zeros(cells, period)
     elif not cumulative and not part.layout.across and not settings.missing_increments:
-        doubts = _rows_missing(source, cells, origins, period, config)
+        objections = _rows_missing(source, cells, origins, period, config)
     gaps = cells.drop_nulls("value").filter(AGE - AGE.shift(1, fill_value=0).over(ORIGIN) > period)
     if not cumulative:
         _refuse_gaps(source, gaps, config)
@@ -79,7 +79,7 @@ def place(part: Part, cells: pl.DataFrame, cumulative: bool, config: Config) -> 
     if origins.numbered:
         warnings.append(f"The origins are numbers, so dates in the results count origin 1 from {ORIGIN_ZERO + 1}.")
     found = cells.select(*CELL, "value")
-    return Placed(found, origins, starts, period, (ages.how, *how), (*warnings, *ages.warnings), doubts)
+    return Placed(found, origins, starts, period, (ages.how, *how), (*warnings, *ages.warnings), objections)
 
 
 def _without_prior(source: str, cells: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
@@ -149,7 +149,7 @@ def _checked(source: str, cells: pl.DataFrame, origins: OriginCalendar) -> pl.Da
     return cells.filter(AGE >= 1)
 
 
-def _one_to_a_cell(part: Part, cells: pl.DataFrame, add_repeats: bool, config: Config) -> pl.DataFrame:
+def _one_to_a_cell(part: FilePart, cells: pl.DataFrame, add_repeats: bool, config: Config) -> pl.DataFrame:
     repeats = cells.drop_nulls("value").filter(pl.len().over(CELL) > 1).sort("row", "age_months")
     if len(repeats) and add_repeats:
         exact_sum = VALUE.cast(pl.String).cast(pl.Decimal(38, 12)).sum().over(CELL).cast(pl.Float64)
@@ -162,7 +162,7 @@ def _one_to_a_cell(part: Part, cells: pl.DataFrame, add_repeats: bool, config: C
     return cells.sort(*CELL, "value", "row", nulls_last=True).unique(CELL, keep="first", maintain_order=True)
 
 
-def _on_repeats(part: Part, repeats: pl.DataFrame, config: Config) -> str:
+def _on_repeats(part: FilePart, repeats: pl.DataFrame, config: Config) -> str:
     table = part.table
     for header in sorted(part.layout.rest, key=lambda header: is_numeric(table, header)):
         labels = pl.DataFrame({"row": table.rows, "label": parse_labels(table.cells.get_column(header))})
@@ -209,7 +209,7 @@ def _with_zeros(cells: pl.DataFrame, period: int) -> pl.DataFrame:
 
 def _rows_missing(
     source: str, cells: pl.DataFrame, origins: OriginCalendar, period: int, config: Config
-) -> tuple[Doubt, ...]:
+) -> tuple[Objection, ...]:
     """A query gives no row where nothing was paid. Read as unobserved, such a cell would be projected."""
     absent = _past(cells, period).join(cells, on=CELL, how="anti").with_columns(end=END).sort("end", *CELL)
     if not len(absent):
@@ -220,7 +220,7 @@ def _rows_missing(
         f'in the period to {month_end(end)}. If those amounts are not known, set missing_increments = "unknown". If '
         f"nothing was paid, {paste(config, missing_increments='zero')}"
     )
-    return (Doubt(end, message),)
+    return (Objection(end, message),)
 
 
 def _refuse_gaps(source: str, gaps: pl.DataFrame, config: Config) -> None:

@@ -13,7 +13,7 @@ from runoff.triangles.advice import paste
 from runoff.triangles.ages import Ages, numbered_ages
 from runoff.triangles.layout import are_numbers
 from runoff.triangles.measures import OTHER
-from runoff.triangles.parts import Part
+from runoff.triangles.parts import FilePart
 
 AGE, VALUE = pl.col("age_months"), pl.col("value")
 END = pl.col("start") + AGE - 1
@@ -84,7 +84,7 @@ def direction_warnings(source: str, cells: pl.DataFrame, cumulative: bool, confi
     )
 
 
-def refuse_unused_figures(sides: Sequence[tuple[Part, pl.DataFrame]], cells: pl.DataFrame, config: Config) -> None:
+def refuse_unused_figures(sides: Sequence[tuple[FilePart, pl.DataFrame]], cells: pl.DataFrame, config: Config) -> None:
     """A column of figures beside a wide triangle may be an age whose header was not understood.
 
     Each part comes with its cells as written, and `cells` are the triangle's.
@@ -115,7 +115,7 @@ def _adds_nothing(figures: pl.DataFrame, cells: pl.DataFrame) -> bool:
     return any(rows.select(test.all()).item() for test in tests)
 
 
-def _likely_age(part: Part, config: Config) -> int | None:
+def _likely_age(part: FilePart, config: Config) -> int | None:
     """Where the column stands at one end of the ages, and its filled cells go on with the triangle's shape."""
     table, across = part.table.only(part.table.rows.is_in(part.rows.implode())), part.layout.across
     ages = list(numbered_ages(across, config.triangle_file.ages).values())

@@ -13,7 +13,7 @@ from runoff.schemas.triangle_file import CELLS
 from runoff.triangles.cells import written_cells
 from runoff.triangles.choosing import choose, parts_in
 from runoff.triangles.measures import BALANCES, VOLUMES, says_cumulative
-from runoff.triangles.parts import MEASURES, Part
+from runoff.triangles.parts import MEASURES, FilePart
 from runoff.triangles.placing import Placed, place
 from runoff.triangles.plausibility import direction_warnings, refuse_unused_figures
 from runoff.triangles.ready_made import ReadyMade
@@ -48,7 +48,7 @@ def read_triangles(sources: Mapping[str, Any], cumulative: bool, config: Config)
             sources={**paid.sources, **other.sources},
             how=paid.how + other.how,
             warnings=tuple(dict.fromkeys(paid.warnings + other.warnings)),
-            doubts=paid.doubts + other.doubts,
+            objections=paid.objections + other.objections,
         )
     cells = _with_derived(paid.cells).filter(pl.col("measure") != "case_reserve")
     return replace(paid, cells=CELLS.validate(cells))
@@ -73,10 +73,10 @@ def _read(source: Any, wanted: str, further: Sequence[str], cumulative: bool, co
         yield triangle
 
 
-def _written(parts: Sequence[Part], used: Sequence[Part], config: Config) -> dict[Part, pl.DataFrame]:
+def _written(parts: Sequence[FilePart], used: Sequence[FilePart], config: Config) -> dict[FilePart, pl.DataFrame]:
     """The cells of the parts in use. The spare columns beside them are read too, lest one be an age."""
     spare = [part for part in parts if part.is_side_column and part not in used and part.measure not in VOLUMES]
-    written: dict[Part, pl.DataFrame] = {}
+    written: dict[FilePart, pl.DataFrame] = {}
     for table in {id(part.table): part.table for part in used}.values():
         of_table = [part for part in [*used, *spare] if part.table is table]
         written |= dict(zip(of_table, written_cells(of_table, config), strict=True))
@@ -85,7 +85,7 @@ def _written(parts: Sequence[Part], used: Sequence[Part], config: Config) -> dic
     return written
 
 
-def _on_paid(part: Part, placed: Placed, cumulative: bool, config: Config) -> list[str]:
+def _on_paid(part: FilePart, placed: Placed, cumulative: bool, config: Config) -> list[str]:
     warnings = direction_warnings(part.table.name, placed.cells, cumulative, config)
     if part.measure in MEASURES[1:] and not config.triangle_file.paid:
         warnings.append(
@@ -95,7 +95,7 @@ def _on_paid(part: Part, placed: Placed, cumulative: bool, config: Config) -> li
     return warnings
 
 
-def _is_to_date(part: Part, measure: str, cells: pl.DataFrame, cumulative: bool, is_main: bool) -> bool:
+def _is_to_date(part: FilePart, measure: str, cells: pl.DataFrame, cumulative: bool, is_main: bool) -> bool:
     """The user says which the main triangle is. Others follow it, but for balances and those whose names say."""
     stated = says_cumulative(part.name)
     if stated is not None and not is_main:
@@ -104,7 +104,7 @@ def _is_to_date(part: Part, measure: str, cells: pl.DataFrame, cumulative: bool,
     return cumulative or (measure in BALANCES and 10 * (cells["value"] < 0).sum() < cells["value"].count())
 
 
-def _added_up(measure: str, parts: Sequence[Part], to_date: Sequence[bool], placed: Sequence[Placed]) -> ReadyMade:
+def _added_up(measure: str, parts: Sequence[FilePart], to_date: Sequence[bool], placed: Sequence[Placed]) -> ReadyMade:
     first = placed[0]
     if any((each.origins, each.period_months) != (first.origins, first.period_months) for each in placed):
         raise InputError(f"{listed(part.name for part in parts)} must have the same origins and ages to be added up.")
@@ -135,11 +135,11 @@ def _added_up(measure: str, parts: Sequence[Part], to_date: Sequence[bool], plac
         sources={part.table.name: part.table.sha256 for part in parts},
         how=tuple(how),
         warnings=tuple(dict.fromkeys(warnings)),
-        doubts=tuple(doubt for each in placed for doubt in each.doubts),
+        objections=tuple(objection for each in placed for objection in each.objections),
     )
 
 
-def _unused(parts: Sequence[Part], used: Sequence[Part]) -> list[str]:
+def _unused(parts: Sequence[FilePart], used: Sequence[FilePart]) -> list[str]:
     main = used[0]
     columns = [header for header in main.layout.rest if not any(header in part.headers for part in parts)]
     names = dict.fromkeys(

@@ -22,7 +22,7 @@ END = START + pl.col("age_months") - 1
 IS_PAID = (pl.col("measure") == "paid") & pl.col("cumulative").is_not_null()
 
 
-class Doubt(NamedTuple):
+class Objection(NamedTuple):
     """A fault that stops a valuation at this month or later. Before it, the cells in question are only held out."""
 
     month: int
@@ -59,7 +59,7 @@ class ReadyMade:
     how: tuple[str, ...] = ()
     """How each was read."""
     warnings: tuple[str, ...] = ()
-    doubts: tuple[Doubt, ...] = ()
+    objections: tuple[Objection, ...] = ()
 
     @property
     def calendar(self) -> tuple[OriginCalendar, int, int]:
@@ -121,8 +121,8 @@ class ReadyMade:
 def valuation_month(triangles: ReadyMade, as_of: int | str | date | None) -> tuple[int, list[str]]:
     """The month that `as_of` names or, without it, the end of the latest diagonal; and warnings on that choice."""
     month, warnings = _chosen_month(triangles, as_of)
-    if doubts := [doubt.message for doubt in triangles.doubts if doubt.month <= month]:
-        raise InputError(doubts[0])
+    if objections := [objection.message for objection in triangles.objections if objection.month <= month]:
+        raise InputError(objections[0])
     return month, warnings
 
 
