@@ -6,16 +6,18 @@ from dataclasses import replace
 import development_reference as reference
 import development_truth as truth
 import numpy as np
+import polars as pl
 import pytest
 from scipy import stats
 from support import line_data
 
 from runoff.config.load import load_config
-from runoff.models.development_copula.dependence import Dependence, FrankPair
-from runoff.models.development_copula.history import Histories
-from runoff.models.development_copula.model import first_stage, second_stage
-from runoff.models.development_copula.simulator import Model, Simulator
-from runoff.models.development_copula.sizes import Sizes
+from runoff.models.development_copula.dependence import FrankPair, PaymentDependence
+from runoff.models.development_copula.history import ClaimHistories, Payments
+from runoff.models.development_copula.model import first_stage, fit, second_stage
+from runoff.models.development_copula.settlement import FactorLaw, SettlementLaws
+from runoff.models.development_copula.simulator import FittedLine, Simulator
+from runoff.models.development_copula.sizes import PaymentSizes
 from runoff.models.development_copula.timing import AT_ONCE, Timing, Waits
 from runoff.models.treaty import Layers
 from runoff.stats.counting import CountingLaw
@@ -32,14 +34,20 @@ def one_claim(shown, payments, copula, margins=LOGNORMALS, cap=1e15, gap=AT_ONCE
     """An open claim that has shown these values, and is sure to make this many payments in all."""
     made, paid = len(shown), np.prod(shown) * bool(shown) if paid is None else paid
     fields = {"origin": 0, "is_open": True, "is_rbnp": not made, "paid": float(paid), "made": made}
-    histories = Histories(
+    histories = ClaimHistories(
         **dict.fromkeys(["accident_month", "occurred", "reported", "closed", "fitted", "payments"]),
         **{name: np.array([value]) for name, value in (fields | {"last_event": -1 - waited}).items()},
     )
     waits = Waits(np.ones((2, 2, 9)), np.ones(2))
     timing = Timing(CountingLaw("geometric", (0.9,)), gap, np.r_[np.ones(payments), 0], waits)
     u = [margin.cdf(value) for margin, value in zip(margins, [*shown, *[np.nan] * 4], strict=False)]
-    return Model(histories, np.zeros((1, 12)), timing, Sizes(margins, 1.25, cap), Dependence(copula, np.array([u])))
+    return FittedLine(
+        histories,
+        np.zeros((1, 12)),
+        timing,
+        PaymentSizes(len(margins), margins, 1.25, cap),
+        PaymentDependence(copula, np.array([u])),
+    )
 
 
 def draw(model, n=N):
@@ -146,3 +154,46 @@ def test_the_kernel_agrees_with_its_reference(data, copula):
 
     copied = pickle.loads(pickle.dumps(Simulator.of(model)))
     assert np.array_equal(copied(np.random.default_rng(1), range(n)).paid, ours.paid)
+
+
+def settling_claims(n=6_000):
+    """Each pays a little on account in some years, and then settles at a cost that those payments say nothing of."""
+    rng = np.random.default_rng(0)
+    accident, made, cost = rng.integers(2004, 2012, n), rng.geometric(0.45, n), 5_000 + rng.lognormal(9.5, 1, n)
+    claim, number = np.nonzero(np.arange(made.max()) < made[:, None])
+    is_last = number == made[claim] - 1
+    return pl.select(
+        claim_id=pl.Series(claim).cast(pl.String),
+        accident_date=pl.date(pl.Series(accident[claim]), 1, 15),
+        report_date=pl.date(pl.Series(accident[claim]), 2, 15),
+        date=pl.date(pl.Series(accident[claim] + number), 6, 15),
+        paid=pl.Series(np.where(is_last, cost[claim], rng.lognormal(6, 1, len(claim))).round(2)),
+        status=pl.Series(np.where(is_last, "closed", "open")),
+    )
+
+
+def test_the_settlement_form_suits_claims_that_end_in_one_large_payment_and_the_papers_form_says_why_it_does_not():
+    claims, found = settling_claims(), {}
+    data, actual = line_data(claims, truth.AS_OF), claims.filter(pl.col("date") > truth.AS_OF)["paid"].sum()
+    for form in ("paper", "settlement"):
+        settings = {"form": form, "margins": ["lognormal"], "copulas": ["normal"]}
+        fitted = fit(data, load_config(development_copula=settings)).fit_copulas()
+        paid = fitted.draw(np.random.default_rng(1), range(200)).paid
+        found[form] = paid.sum() / 200 / actual, [each for each in fitted.warnings if "reach the cap" in each]
+    assert found["settlement"] == (pytest.approx(1, abs=0.1), [])
+    assert found["paper"][0] > 1.5 and "settled size" in found["paper"][1][0]
+
+
+def test_a_settlement_factor_follows_the_normal_copula_with_paid_to_date():
+    scores = stats.norm.ppf((np.arange(5_000) + 1) / 5_001)
+    law = FactorLaw(values=np.exp(1 + 0.3 * scores), paid_before=np.exp(7 + scores), correlation=-0.6)
+    never = replace(law, values=np.ones(1))
+    model = one_claim([np.exp(8.0)], 2, EllipticalCopula(CORRELATION))
+    payments = Payments(claim=None, number=None, period=None, value=None, paid_to_date=law.paid_before)
+    model = replace(
+        model,
+        histories=replace(model.histories, payments=payments),
+        dependence=SettlementLaws(((never, never), (never, law))),
+    )
+    logs = np.log1p(paid_by_period(model).sum(axis=1) / np.exp(8.0))
+    assert (logs.mean(), logs.std()) == pytest.approx((1 - 0.3 * 0.6, 0.3 * 0.8), abs=0.005)

@@ -24,6 +24,9 @@ CopulaName = Literal["normal", "student", "frank"]
 
 
 class DevelopmentCopulaSettings(Section):
+    form: Literal["paper", "settlement"] = "paper"
+    """`settlement` joins each factor to the claim's paid to date, and gives last and interim payments empirical margins
+    of their own. It suits claims that end in one large payment, and does not use `margins` or the copula's keys."""
     criterion: Literal["aic", "bic"] = "aic"
     """Chooses the time laws, the margins and the copula."""
     margins: tuple[MarginName, ...] = Field(default=get_args(PaperMargin), min_length=1)
@@ -40,7 +43,8 @@ class DevelopmentCopulaSettings(Section):
     min_observations: int = Field(default=150, ge=10)
     """How many claims must have made a payment for it to have a margin of its own."""
     tail_factor: PositiveFloat | None = None
-    """The factor of each payment past the last margin. By default, the geometric mean of those seen."""
+    """The factor of each payment past the last margin. By default, the geometric mean of those seen or, in the
+    `settlement` form, a draw from the last margins."""
     cap: PositiveFloat | dict[str, PositiveFloat] | None = None
     """The most that one claim can cost, such as a policy limit: one amount, or a table by line. By default, the most
     that a claim of the line has paid."""

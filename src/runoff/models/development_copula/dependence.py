@@ -11,8 +11,8 @@ from scipy import stats
 from runoff.arrays import Floats
 from runoff.config.development_copula import CopulaName, DevelopmentCopulaSettings
 from runoff.models.development_copula.findings import FEW, Findings, note, warning
-from runoff.models.development_copula.history import Histories
-from runoff.models.development_copula.sizes import Sizes, variable_name
+from runoff.models.development_copula.history import ClaimHistories
+from runoff.models.development_copula.sizes import PaymentSizes, variable_name
 from runoff.stats.copulas import Frank, fit_copula, log_likelihood
 from runoff.stats.elliptical import EllipticalCopula, fit_elliptical, pseudo_observations
 from runoff.stats.likelihood import Fitted, NoFit, choose
@@ -34,22 +34,22 @@ Copula = EllipticalCopula | FrankPair
 
 
 @dataclass(frozen=True)
-class Dependence:
+class PaymentDependence:
     copula: Copula
     open_claims: Floats
     """What each open claim has shown so far, as the copula's uniforms. NaN where it has not got that far."""
 
 
 def fit_dependence(
-    histories: Histories, sizes: Sizes, settings: DevelopmentCopulaSettings
-) -> tuple[Dependence, Findings]:
+    histories: ClaimHistories, sizes: PaymentSizes, settings: DevelopmentCopulaSettings
+) -> tuple[PaymentDependence, Findings]:
     dimension = len(sizes.margins)
     everything = histories.vectors(dimension, histories.fitted)
     rows = everything[~histories.is_open[histories.fitted]] if settings.copula_claims == "closed" else everything
     shown = histories.vectors(dimension, histories.is_open)
     by_ranks = settings.copula_method == "ranks"
     uniforms = _ranks_among(shown, everything) if by_ranks else _through(sizes, shown, everything)
-    independence = Dependence(EllipticalCopula(np.eye(dimension)), uniforms)
+    independence = PaymentDependence(EllipticalCopula(np.eye(dimension)), uniforms)
     if dimension == 1:
         return independence, note("There is one margin, so no copula is needed.")
 
@@ -74,7 +74,7 @@ def fit_dependence(
     copula = choices[settings.copula_method].law
     how = "ranks" if by_ranks else "IFM"
     said = f"The copula is {copula.name} in {dimension} dimensions, fitted by {how} to {settings.copula_claims} claims."
-    return Dependence(copula, uniforms), Findings.joined([*findings, note(said), _association(rows, copula)])
+    return PaymentDependence(copula, uniforms), Findings.joined([*findings, note(said), _association(rows, copula)])
 
 
 def _fit(family: CopulaName, u: Floats) -> Fitted[Copula]:
@@ -90,7 +90,7 @@ def _fit(family: CopulaName, u: Floats) -> Fitted[Copula]:
     return Fitted(FrankPair(theta), best, float(pairs.shape[1]), {"theta": error})
 
 
-def _through(sizes: Sizes, rows: Floats, sample: Floats) -> Floats:
+def _through(sizes: PaymentSizes, rows: Floats, sample: Floats) -> Floats:
     """No value counts as rarer than its sample can show, or one that a margin all but excludes would sway the fit."""
     rarest = 0.5 / ((~np.isnan(sample)).sum(axis=0) + 1)
     uniforms = np.column_stack([margin.cdf(column) for margin, column in zip(sizes.margins, rows.T, strict=True)])

@@ -27,7 +27,7 @@ class Payments:
 
 
 @dataclass(frozen=True)
-class Histories:
+class ClaimHistories:
     """By row of `Book.claims`. Periods are those of `Grid.period_of`: the one that has just ended is -1."""
 
     origin: Ints
@@ -56,7 +56,7 @@ class Histories:
         return rows
 
 
-def read_histories(book: Book) -> tuple[Histories, Findings]:
+def read_histories(book: Book) -> tuple[ClaimHistories, Findings]:
     grid = book.grid
     claims = book.claims.select(
         origin=grid.origin_of(pl.col("accident_date")),
@@ -77,7 +77,7 @@ def read_histories(book: Book) -> tuple[Histories, Findings]:
     fitted, findings = _watched_throughout(book, columns["reported"], made)
     if wiped:
         findings.append(note(f"{wiped:,} claims were refunded in full, and count as unpaid up to then."))
-    histories = Histories(**columns, made=made, last_event=last_event, fitted=fitted, payments=payments)
+    histories = ClaimHistories(**columns, made=made, last_event=last_event, fitted=fitted, payments=payments)
     return histories, Findings.joined(findings)
 
 

@@ -7,25 +7,28 @@ from runoff.arrays import Floats
 from runoff.config import Config
 from runoff.config.development_copula import DevelopmentCopulaSettings
 from runoff.grid import Grid
-from runoff.models.development_copula.dependence import fit_dependence
+from runoff.models.development_copula.cap import reliance_on_cap
+from runoff.models.development_copula.dependence import PaymentDependence, fit_dependence
 from runoff.models.development_copula.findings import Findings
-from runoff.models.development_copula.history import Histories, read_histories
+from runoff.models.development_copula.history import ClaimHistories, read_histories
 from runoff.models.development_copula.reporting import expected_reports
-from runoff.models.development_copula.simulator import COMPONENTS, Model, Simulator
-from runoff.models.development_copula.sizes import Sizes, fit_sizes
+from runoff.models.development_copula.settlement import SettlementLaws, fit_settlement
+from runoff.models.development_copula.simulator import COMPONENTS, FittedLine, Simulator
+from runoff.models.development_copula.sizes import PaymentSizes, fit_sizes
 from runoff.models.development_copula.timing import Timing, fit_timing
 from runoff.models.interface import Exact, Fit, LineData, Margins
 from runoff.models.treaty import Layers, layers
 
 CAP_MULTIPLES = (0.5, 1, 2, 10)
+LEAST_MONTHS_PAST_HISTORY = 36
 
 
 @dataclass(frozen=True)
 class FirstStage:
-    histories: Histories
+    histories: ClaimHistories
     reports: Floats
     timing: Timing
-    sizes: Sizes
+    sizes: PaymentSizes
     layers: Layers | None
     settings: DevelopmentCopulaSettings
     findings: Findings
@@ -41,34 +44,51 @@ def first_stage(data: LineData, config: Config) -> FirstStage:
     reports, counted = expected_reports(histories, grid, data.exposure, _horizon(grid), settings.criterion)
     timing, timed = fit_timing(histories, settings.criterion)
     sizes, sized = fit_sizes(histories, data.line, settings)
-    findings = Findings.joined([read, counted, timed, sized])
-    return FirstStage(histories, reports, timing, sizes, layers(config.treaty, data.line, grid), settings, findings)
+    return FirstStage(
+        histories=histories,
+        reports=reports,
+        timing=timing,
+        sizes=sizes,
+        layers=layers(config.treaty, data.line, grid),
+        settings=settings,
+        findings=Findings.joined([read, counted, timed, sized]),
+    )
 
 
-def second_stage(first: FirstStage) -> tuple[Model, Findings]:
-    dependence, found = fit_dependence(first.histories, first.sizes, first.settings)
-    model = Model(first.histories, first.reports, first.timing, first.sizes, dependence, first.layers)
-    return model, Findings.joined([first.findings, found])
+def second_stage(first: FirstStage) -> tuple[FittedLine, Findings]:
+    dependence: PaymentDependence | SettlementLaws
+    if first.settings.form == "settlement":
+        dependence, found = fit_settlement(first.histories, first.sizes.dimension)
+    else:
+        dependence, found = fit_dependence(first.histories, first.sizes, first.settings)
+    line = FittedLine(
+        histories=first.histories,
+        reports=first.reports,
+        timing=first.timing,
+        sizes=first.sizes,
+        dependence=dependence,
+        layers=first.layers,
+    )
+    return line, Findings.joined([first.findings, found])
 
 
 def _ready_to_simulate(first: FirstStage) -> Fit:
-    model, findings = second_stage(first)
-    simulator = Simulator.of(model)
+    line, findings = second_stage(first)
+    simulator, cap = Simulator.of(line), line.sizes.cap
+    reliance = reliance_on_cap(line.histories, cap, simulator.claims_at_cap(), line.sizes.endless, first.settings.form)
+    findings = Findings.joined([findings, reliance])
     return Fit(
-        COMPONENTS,
-        model.reports.shape[1],
+        components=COMPONENTS,
+        n_periods=line.reports.shape[1],
         draw=simulator,
-        exact=Exact(counts=model.reports),
+        exact=Exact(counts=line.reports),
         tables=findings.tables,
         notes=findings.notes,
         warnings=findings.warnings,
-        variants={
-            ("cap", f"{multiple:g} times the cap"): simulator.with_cap(multiple * model.sizes.cap)
-            for multiple in CAP_MULTIPLES
-        },
+        variants={("cap", f"{times:g} times the cap"): simulator.with_cap(times * cap) for times in CAP_MULTIPLES},
     )
 
 
 def _horizon(grid: Grid) -> int:
     """Half as long again as the history, and three years more at the least. Anything later falls in the last period."""
-    return grid.n_ages + max(grid.n_ages // 2, 36 // grid.period_months)
+    return grid.n_ages + max(grid.n_ages // 2, LEAST_MONTHS_PAST_HISTORY // grid.period_months)

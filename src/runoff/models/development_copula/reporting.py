@@ -6,16 +6,18 @@ import polars as pl
 from runoff.arrays import Bools, Floats
 from runoff.grid import Grid
 from runoff.models.development_copula.findings import Findings, note, warning
-from runoff.models.development_copula.history import Histories
+from runoff.models.development_copula.history import ClaimHistories
 from runoff.models.development_copula.timing import choose_time_law
 from runoff.stats.counting import CountingLaw, Sample
 from runoff.stats.likelihood import Criterion
 
 LEAST_SHARE = 0.005
+"""No count is scaled up from a smaller share reported."""
+NEGLIGIBLE = 1e-4
 
 
 def expected_reports(
-    histories: Histories, grid: Grid, exposure: Floats | None, n_periods: int, criterion: Criterion
+    histories: ClaimHistories, grid: Grid, exposure: Floats | None, n_periods: int, criterion: Criterion
 ) -> tuple[Floats, Findings]:
     """The Poisson means of the IBNR claims, by origin and period of report.
 
@@ -40,7 +42,7 @@ def expected_reports(
 
 
 def _group(
-    histories: Histories,
+    histories: ClaimHistories,
     members: Bools,
     grid: Grid,
     first_month: int,
@@ -78,6 +80,7 @@ def _group(
             said = f"Too small a share of {names} is reported to scale up, so its IBNR is left out. Give an exposure."
             findings.append(warning(said))
     else:
+        # The unreported mean is θω(1 - F₁). Section 2.5 prints θωF₁, which is the reported one.
         rate = reported.sum() / (exposure * share).sum()
         ultimate = rate * exposure * (seen >= 0)
         error = rate / np.sqrt(reported.sum())
@@ -92,4 +95,4 @@ def _group(
 def _tail_is_guesswork(law: CountingLaw, longest: int) -> bool:
     """Truncated delays fix the law only up to the longest that could be seen. Past it, trust a tail that is fading."""
     beyond = float(law.sf(longest))
-    return beyond > 1e-4 and beyond > float(law.sf(longest // 2)) - beyond
+    return beyond > NEGLIGIBLE and beyond > float(law.sf(longest // 2)) - beyond

@@ -1,73 +1,91 @@
-"""The margins of the first payment and the development factors, the tail factor and the cap (section 2.3)."""
+"""The margins of the first payment and the development factors, and the tail factor (section 2.3)."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from runoff.arrays import Floats
+from runoff.arrays import Floats, Ints
 from runoff.config.development_copula import DevelopmentCopulaSettings
+from runoff.models.development_copula.cap import claim_cap
 from runoff.models.development_copula.findings import FEW, Findings, note, warning
-from runoff.models.development_copula.history import Histories
+from runoff.models.development_copula.history import ClaimHistories
 from runoff.stats.margins import Margin, NoFit, choose_margin
 
 FEWEST_PAIRS = 10
 
 
 @dataclass(frozen=True)
-class Sizes:
+class PaymentSizes:
+    dimension: int
+    """How many payments have a law of their own."""
     margins: tuple[Margin, ...]
-    """Of the first payment, then of each factor. Their number is the copula's dimension."""
-    tail_factor: float
+    """Of the first payment, then of each factor. The settlement form has its own instead."""
+    tail_factor: float | None
+    """Of each later payment. None where the settlement form's last laws serve for those."""
     cap: float
+
+    @property
+    def endless(self) -> list[str]:
+        """The variables whose margin has no finite mean."""
+        return [variable_name(number) for number, margin in enumerate(self.margins) if margin.tail_index <= 1]
 
 
 def variable_name(number: int) -> str:
     return f"factor {number}" if number else "first payment"
 
 
-def fit_sizes(histories: Histories, line: str, settings: DevelopmentCopulaSettings) -> tuple[Sizes, Findings]:
-    payments = histories.payments
-    fitted = histories.fitted[payments.claim]
-    numbers, values = payments.number[fitted], payments.value[fitted]
-    counts = np.bincount(numbers, minlength=2)
-    dimension = min(int((counts >= settings.min_observations).sum()), settings.max_dimension)
-    findings = []
-    if dimension < 2:
-        dimension = 2 if counts[1] >= FEWEST_PAIRS else 1
-        if counts[1]:
-            findings.append(
-                warning(
-                    f"Only {counts[1]} claims have paid in two periods, so the tail factor stands in for every factor"
-                    f"{' after the first' * (dimension - 1)}."
-                )
-            )
+def fit_sizes(
+    histories: ClaimHistories, line: str, settings: DevelopmentCopulaSettings
+) -> tuple[PaymentSizes, Findings]:
+    fitted = histories.fitted[histories.payments.claim]
+    numbers, values = histories.payments.number[fitted], histories.payments.value[fitted]
+    dimension, findings = _dimension(numbers, settings)
     seen = [values[numbers == number] for number in range(dimension)]
     margins = []
-    for number, each in enumerate(seen):
-        margin, found = _margin(variable_name(number), each, settings)
-        margins.append(margin)
-        findings.append(found)
+    if settings.form == "paper":
+        for number, each in enumerate(seen):
+            margin, found = _margin(variable_name(number), each, settings)
+            margins.append(margin)
+            findings.append(found)
+        findings.append(_margin_table(margins, seen))
 
-    later = values[numbers >= dimension]
-    basis = later if len(later) or dimension == 1 else seen[-1]
-    tail_factor = settings.tail_factor or (float(np.exp(np.log(basis).mean())) if len(basis) else 1.0)
-    if not len(basis) and not settings.tail_factor and (histories.is_open & (histories.made > 0)).any():
-        findings.append(
-            warning(
-                "No claim has paid in two periods, so open claims that have paid get no reserve. Use a finer grain, "
-                "or set development_copula.tail_factor."
-            )
+    tail_factor = None
+    if settings.form == "paper" or settings.tail_factor or dimension == 1:
+        later = values[numbers >= dimension]
+        tail_factor, found = _tail_factor(later if len(later) or dimension == 1 else seen[-1], histories, settings)
+        findings += [found, note(f"Each payment after number {dimension} has the tail factor.")]
+    cap, capped = claim_cap(histories, line, settings)
+    limits = {"dimension": [dimension], "tail_factor": pl.Series([tail_factor], dtype=pl.Float64), "cap": [cap]}
+    sizes = PaymentSizes(dimension=dimension, margins=tuple(margins), tail_factor=tail_factor, cap=cap)
+    return sizes, Findings.joined([*findings, capped, Findings({"limits": pl.DataFrame(limits)})])
+
+
+def _dimension(numbers: Ints, settings: DevelopmentCopulaSettings) -> tuple[int, list[Findings]]:
+    counts = np.bincount(numbers, minlength=2)
+    dimension = min(int((counts >= settings.min_observations).sum()), settings.max_dimension)
+    if dimension >= 2:
+        return dimension, []
+    dimension = 2 if counts[1] >= FEWEST_PAIRS else 1
+    few = f"Only {counts[1]} claims have paid in two periods, so every factor{' after the first' * (dimension - 1)}"
+    shares = "has the law of the first" if settings.form == "settlement" and dimension == 2 else "is the tail factor"
+    return dimension, [warning(f"{few} {shares}.")] * bool(counts[1])
+
+
+def _tail_factor(
+    factors: Floats, histories: ClaimHistories, settings: DevelopmentCopulaSettings
+) -> tuple[float, Findings]:
+    if settings.tail_factor:
+        return settings.tail_factor, note(f"The tail factor is {settings.tail_factor:.4f}, as set.")
+    if len(factors):
+        mean = float(np.exp(np.log(factors).mean()))
+        return mean, note(f"The tail factor is {mean:.4f}, the geometric mean of {len(factors):,} factors.")
+    if (histories.is_open & (histories.made > 0)).any():
+        return 1.0, warning(
+            "No claim has paid in two periods, so open claims that have paid get no reserve. Use a finer grain, "
+            "or set development_copula.tail_factor."
         )
-    source = "as set" if settings.tail_factor else f"the geometric mean of {len(basis):,} factors"
-    findings.append(note(f"Each payment after number {dimension} has the tail factor {tail_factor:.4f}, {source}."))
-
-    limit = settings.cap.get(line) if isinstance(settings.cap, dict) else settings.cap
-    if isinstance(settings.cap, dict) and settings.cap and not limit:
-        named = ", ".join(map(repr, settings.cap))
-        findings.append(warning(f"development_copula.cap names {named} and not {line!r}, which gets the default cap."))
-    sizes = Sizes(tuple(margins), tail_factor, limit or float(payments.paid_to_date.max()))
-    return sizes, Findings.joined([*findings, *_cap_findings(sizes, histories, bool(limit)), _summary(sizes, seen)])
+    return 1.0, Findings()
 
 
 def _margin(variable: str, values: Floats, settings: DevelopmentCopulaSettings) -> tuple[Margin, Findings]:
@@ -85,30 +103,13 @@ def _margin(variable: str, values: Floats, settings: DevelopmentCopulaSettings) 
     return choice.law, Findings.joined([Findings.of_choice("margin", choice, variable=variable), said])
 
 
-def _cap_findings(sizes: Sizes, histories: Histories, is_set: bool) -> list[Findings]:
-    source = "as set" if is_set else "the most that a claim has paid"
-    findings = [note(f"A claim is capped at {sizes.cap:,.2f}, {source}.")]
-    if endless := [variable_name(number) for number, margin in enumerate(sizes.margins) if margin.tail_index <= 1]:
-        findings.append(
-            warning(
-                f"The fitted law has no finite mean for: {', '.join(endless)}. The reserve depends on the cap of "
-                f"{sizes.cap:,.0f}; variants.csv shows how much."
-            )
-        )
-    if over := int((histories.is_open & (histories.paid > sizes.cap)).sum()):
-        findings.append(warning(f"{over:,} open claims have already paid more than the cap, and can grow no further."))
-    return findings
-
-
-def _summary(sizes: Sizes, seen: list[Floats]) -> Findings:
+def _margin_table(margins: list[Margin], seen: list[Floats]) -> Findings:
     """As the paper's Table 9, with the fitted law beside the data."""
     rows = [
         {"variable": variable_name(number), "n": len(values), "mean": values.mean(), "median": np.median(values)}
         | {"std": values.std(), "min": values.min(), "max": values.max(), "law": margin.name}
         | {"law_median": float(margin.ppf(0.5))}
         | {"tail_index": margin.tail_index if margin.tail_index < np.inf else None}
-        for number, (margin, values) in enumerate(zip(sizes.margins, seen, strict=True))
+        for number, (margin, values) in enumerate(zip(margins, seen, strict=True))
     ]
-    limits = {"dimension": [len(sizes.margins)], "tail_factor": [sizes.tail_factor], "cap": [sizes.cap]}
-    margins = pl.DataFrame(rows, schema_overrides={"tail_index": pl.Float64})
-    return Findings({"margins": margins, "limits": pl.DataFrame(limits)})
+    return Findings({"margins": pl.DataFrame(rows, schema_overrides={"tail_index": pl.Float64})})

@@ -13,13 +13,18 @@ import polars as pl
 
 from runoff.arrays import Floats, Ints
 from runoff.models.development_copula.findings import FEW, Findings, note, warning
-from runoff.models.development_copula.history import Histories
+from runoff.models.development_copula.history import ClaimHistories
 from runoff.stats.counting import CountingLaw, Sample, choose_counting
 from runoff.stats.likelihood import Criterion
 
 AT_ONCE = CountingLaw("poisson", (0.0,))
 EM_STEPS = 2000
+EM_TOLERANCE = 1e-6
 MOST_UNSEEN = 0.02
+"""A law that puts a larger share of waits beyond the length of the data is worth a warning."""
+JEFFREYS = 0.5
+"""Jeffreys's prior for a share: half a case each way, so that no count makes it 0 or 1."""
+FOR_PAYMENT, FOR_CLOSURE = range(2)
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class Waits:
         """Bayes' rule on the chance that the claim had when its wait began."""
         stage, prior = np.minimum(made, 1), np.stack([at_first, 1 - at_first], axis=-1)
         now, dormant = prior * self.outlasting[stage, :, waited], prior * self.outlasting[stage, :, -1]
-        paying = (now - dormant)[..., 0] + self.dormant_pays[stage] * dormant.sum(axis=-1)
+        paying = (now - dormant)[..., FOR_PAYMENT] + self.dormant_pays[stage] * dormant.sum(axis=-1)
         either = now.sum(axis=-1)
         return np.where(either > 0, paying / either.clip(1e-300), at_first).clip(0, 1)
 
@@ -59,7 +64,7 @@ class Timing:
         return self.waits.chance_of_paying(self.pays[made], made, waited)
 
 
-def fit_timing(histories: Histories, criterion: Criterion) -> tuple[Timing, Findings]:
+def fit_timing(histories: ClaimHistories, criterion: Criterion) -> tuple[Timing, Findings]:
     claims, payments = histories, histories.payments
     fitted = claims.fitted[payments.claim]
     previous = np.where(payments.number == 0, claims.reported[payments.claim], np.roll(payments.period, 1))
@@ -87,7 +92,7 @@ def fit_timing(histories: Histories, criterion: Criterion) -> tuple[Timing, Find
     # Censored counts leave the far tail free, so it stops at half as many payments again as any claim has made.
     at_least = further.sf(np.arange(-1, most_made + max(most_made // 2, 3) - 1))
     pays = np.concatenate([chances[:1], at_least[1:] / at_least[:-1].clip(1e-300), [0]])
-    timing = Timing(first_delay, gap, pays, lengths)
+    timing = Timing(first_delay=first_delay, gap=gap, pays=pays, waits=lengths)
     nil_found = _nil_findings(timing, int((paid.made == 0).sum() + (closed.made == 0).sum()), waiting)
     unseen = [
         warning(
@@ -139,19 +144,25 @@ def _disentangle(paid: Floats, closed: Floats, waiting: Floats) -> tuple[Floats,
         return np.stack([both[0], both[1:].sum(axis=0)])
 
     ended = by_stage(paid, closed)
-    this_long = ended[..., ::-1].cumsum(axis=-1)[..., ::-1]
-    longest = this_long[[0, 1], :, (this_long.sum(axis=1)[:, 1:] >= FEW).sum(axis=1)]
-    dormant_pays = (longest[:, 0] + 0.5) / (longest.sum(axis=1) + 1)
+    at_least_this_long = _from_here_on(ended)
+    # For unpaid and for paid claims: the longest length that a few ended waits have reached, and how those ended.
+    length = (at_least_this_long.sum(axis=1)[:, 1:] >= FEW).sum(axis=1)
+    longest = at_least_this_long[np.arange(len(ended)), :, length]
+    dormant_pays = (longest[:, FOR_PAYMENT] + JEFFREYS) / (longest.sum(axis=1) + 2 * JEFFREYS)
     weights = dormant_pays[np.minimum(made, 1)] * np.ones_like(waiting)
     for _ in range(EM_STEPS):
         chances = (paid + weights * waiting).sum(axis=1) / spells
         leaving = ended + by_stage(weights * waiting, (1 - weights) * waiting)
-        hazards = ended / leaving[..., ::-1].cumsum(axis=-1)[..., ::-1].clip(1e-300)
-        waits = Waits((1 - hazards).cumprod(axis=-1), dormant_pays)
+        hazards = ended / _from_here_on(leaving).clip(1e-300)
+        waits = Waits(outlasting=(1 - hazards).cumprod(axis=-1), dormant_pays=dormant_pays)
         before, weights = weights, waits.chance_of_paying(chances[made], made, waited)
-        if np.abs(weights - before)[waiting > 0].max(initial=0) < 1e-6:
+        if np.abs(weights - before)[waiting > 0].max(initial=0) < EM_TOLERANCE:
             break
     return chances, waits, weights
+
+
+def _from_here_on(counts: Floats) -> Floats:
+    return counts[..., ::-1].cumsum(axis=-1)[..., ::-1]
 
 
 def _sample(exact: Ints, exact_weights: Floats | float, at_least: Ints, weights: Floats, less: int) -> Sample:
