@@ -3,7 +3,8 @@
     python -m benchmarks.blend_constants [FILE] [--write] [--folds 3]
 
 Each book is cut several ways, and the constants minimise the absolute errors of the reserves, in total and by origin,
-with a penalty on their bias. The range's constants then maximise the likelihood of the same outcomes. With `--folds`,
+with a penalty on their bias. The range's constants then maximise the likelihood of the same outcomes,
+and are scaled until the range holds. With `--folds`,
 companies are dealt to that many groups, and each group is scored with constants fitted to the others.
 """
 
@@ -21,7 +22,7 @@ from scipy.special import gammainc
 from benchmarks.schedule_p_books import FIRST_DECADE, SIZE, Books
 from runoff.arrays import Floats
 from runoff.config import Config
-from runoff.models.credible_blend.constants import Constants
+from runoff.models.credible_blend.constants import BlendConstants, RangeConstants
 from runoff.models.credible_blend.estimates import Blended, blended
 from runoff.models.credible_blend.experience import Experience, experience_of
 from runoff.models.credible_blend.uncertainty import Uncertainty, uncertainty
@@ -32,12 +33,14 @@ Values = dict[str, dict[str, float]]
 # For each constant: the lowest value allowed, the start, and the highest.
 PATTERN = {
     "likeness": (0.3, 0.7, 0.95),
+    "likeness_without_volume": (0.3, 0.7, 0.95),
     "volume_power": (0.5, 0.9, 1.0),
     "growth_ballast": (1, 10, 100),
     "size_ballast": (0.5, 10, 200),
     "memory": (0.6, 0.9, 0.97),
-    "persistence": (0.01, 0.4, 0.9),
-    "young_persistence": (0.01, 0.6, 2.0),
+    "persistence": (0.01, 0.2, 0.9),
+    "young_persistence": (0.01, 0.3, 2.0),
+    "own_persistence": (0.01, 0.4, 1.2),
     "step_ballast": (0.5, 10, 300),
     "surprise_weight": (0.1, 3, 100),
     "recent_memory": (0.1, 0.4, 0.9),
@@ -83,9 +86,15 @@ LIMITS: Mapping[str, Mapping[str, tuple[float, float, float]]] = {
     },
     "incurred_range": RANGE,
 }
+ERRORS = ("line_error", "origin_error", "calendar_error", "tail_error")
+VARIANCES = ("line_disagreement", "origin_disagreement", "cell_noise")
+HELD = 0.91
+"""A little over 90%, since these are the outcomes that the constants were fitted to."""
 DELAYS = np.array([0.12, 0.25, 0.25, 0.18, 0.12, 0.08])
-BIAS_PENALTY = 0.35
-"""Absolute errors alone would aim at the median, and a reserve is a mean."""
+ORIGIN_WEIGHT = 0.7
+"""Of the errors by origin, whose sum is about 1.4 times the error of the total."""
+BIAS_PENALTY = 0.25
+"""Absolute errors alone would aim at the median, and a reserve is a mean. It applies to each cut apart."""
 TAIL_WEIGHT = 0.3
 """Of the errors in all that was incurred by the tenth age, for the triangles that end before it."""
 KINK = 0.08
@@ -116,7 +125,7 @@ class Trial:
 
     @property
     def shows_tail(self) -> bool:
-        return self.books.size <= SIZE - 3
+        return self.books.size + 3 <= self.books.paid.shape[-1]
 
     @property
     def whole_outcome(self) -> Floats:
@@ -137,7 +146,9 @@ def trials(books: Books, with_incurred: bool) -> list[Trial]:
         "5 years": (books.cut(2, 5), 0.5),
         "3 years": (books.cut(5, 3), 0.2),
         "no premium": (replace(books.cut(1, 9), premium=None), 1.0),
-        "delayed": (books.delayed(DELAYS), 1.0),
+        "hastened": (books.hastened(), 1.0),
+        "delayed": (books.delayed(DELAYS), 0.7),
+        "delayed, no premium": (replace(books.delayed(DELAYS), premium=None), 0.7),
     }
     return [Trial(name, cut, weight, with_incurred) for name, (cut, weight) in cuts.items()]
 
@@ -165,7 +176,7 @@ def fit_reserves(cases: Sequence[Trial], values: Values, measure: str) -> Values
     search = Search(values, [f"{measure}_pattern", measure])
 
     def misses(logs: Floats) -> list[tuple[Floats, float]]:
-        constants, found = Constants.of(search.at(logs)), []
+        constants, found = BlendConstants.of(search.at(logs)), []
         for case in cases:
             inside, whole = case.misses(blended(case.experience, constants))
             found += [(inside, case.weight), *[(whole, TAIL_WEIGHT * case.weight)] * case.shows_tail]
@@ -177,7 +188,8 @@ def fit_reserves(cases: Sequence[Trial], values: Values, measure: str) -> Values
     def residuals(logs: Floats) -> Floats:
         scaled = [miss * weight / size for (miss, weight), size in zip(misses(logs), usual, strict=True)]
         totals = np.concatenate([miss.sum(axis=1) for miss in scaled])
-        errors = np.concatenate([totals, *(0.7 * miss.ravel() for miss in scaled), [BIAS_PENALTY * totals.sum()]])
+        biases = [BIAS_PENALTY * miss.sum() for miss in scaled]
+        errors = np.concatenate([totals, *(ORIGIN_WEIGHT * miss.ravel() for miss in scaled), biases])
         # Their squares are sqrt(error² + KINK²) - KINK, which is all but the absolute error.
         return np.append(errors / np.sqrt(np.hypot(errors, KINK) + KINK), PULL * (logs - search.start))
 
@@ -197,10 +209,10 @@ def chance_below(amount: Floats, mean: Floats, gross: Floats, variance: Floats, 
 
 def fit_range(cases: Sequence[Trial], values: Values, measure: str) -> Values:
     table, search = f"{measure}_range", Search(values, [f"{measure}_range"], fixed=["news_power"])
-    results = [blended(case.experience, Constants.of(values)) for case in cases]
+    results = [blended(case.experience, BlendConstants.of(values)) for case in cases]
 
     def loss(logs: Floats) -> float:
-        constants, total = getattr(Constants.of(search.at(logs)), table), 0.0
+        constants, total = getattr(BlendConstants.of(search.at(logs)), table), 0.0
         for case, result in zip(cases, results, strict=True):
             spread = uncertainty(case.books.grid, result, result.timing, constants)
             total -= case.weight * sum(_log_likelihoods(case, spread))
@@ -209,8 +221,31 @@ def fit_range(cases: Sequence[Trial], values: Values, measure: str) -> Values:
     bounds = list(zip(search.lowest, search.highest, strict=True))
     found = minimize(loss, search.start, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-5, "eps": 1e-5})
     values = search.at(found.x)
+    values[table] = _widened(cases, results, values[table])
     values[table]["news_power"] = _news_power(cases[0], values, table)
     return values
+
+
+def _widened(cases: Sequence[Trial], results: Sequence[Blended], fitted: dict[str, float]) -> dict[str, float]:
+    """Scales every error alike, until the 5-95% range holds `HELD` of the totals."""
+
+    def scaled(width: float) -> dict[str, float]:
+        powers = {name: 1 for name in ERRORS} | {name: 2 for name in VARIANCES}
+        return {name: value * width ** powers.get(name, 0) for name, value in fitted.items()}
+
+    def held(case: Trial, result: Blended, width: float) -> float:
+        spread = uncertainty(case.books.grid, result, result.timing, RangeConstants(**scaled(width)))
+        inside = np.arange(case.books.size + 1) < case.books.size
+        mean, gross = ((amounts * inside).sum(axis=(1, 2)) for amounts in (spread.mean, spread.gross))
+        variance = spread.covariance(inside).sum(axis=(1, 2))
+        place = chance_below(case.books.outcome.sum(axis=1), mean, gross + 1e-3, variance + 1e-6, fitted["width_error"])
+        return float(np.mean(np.abs(place - 0.5) < 0.45))
+
+    def gap(width: float) -> float:
+        shares = [held(case, result, width) for case, result in zip(cases, results, strict=True)]
+        return float(np.average(shares, weights=[case.weight for case in cases])) - HELD
+
+    return scaled(brentq(gap, 0.5, 2, xtol=1e-3))
 
 
 def _log_likelihoods(case: Trial, spread: Uncertainty) -> list[float]:
@@ -246,9 +281,9 @@ def _news_power(case: Trial, values: Values, table: str) -> float:
     """Reserves the first nine origins in two years running, and makes the change in their ultimates as large against
     the one-year error as the final miss is against the whole error."""
     earlier = replace(case, books=case.books.cut(0, SIZE - 1))
-    before, after = (blended(each.experience, Constants.of(values)) for each in (earlier, case))
+    before, after = (blended(each.experience, BlendConstants.of(values)) for each in (earlier, case))
     ultimates = (after.reserves + case.books.latest_paid)[:, :-1] - before.reserves - earlier.books.latest_paid
-    spread = uncertainty(earlier.books.grid, before, before.timing, getattr(Constants.of(values), table))
+    spread = uncertainty(earlier.books.grid, before, before.timing, getattr(BlendConstants.of(values), table))
 
     def usual_size(changes: Floats, covariance: Floats) -> float:
         return float(np.mean(np.abs(changes.sum(axis=1)) / np.sqrt(covariance.sum(axis=(1, 2)) + 1)))
@@ -286,7 +321,7 @@ def print_errors(books: Books, fitted: Sequence[tuple[Books, Values]]) -> None:
     print(f"{len(books.names)} books. Mean error, median error, error by origin, bias, and error with the tail:")
     for with_incurred in (True, False):
         scored = [
-            [case.misses(blended(case.experience, Constants.of(values))) for case in trials(some, with_incurred)]
+            [case.misses(blended(case.experience, BlendConstants.of(values))) for case in trials(some, with_incurred)]
             for some, values in fitted
         ]
         for case, parts in zip(trials(books, with_incurred), zip(*scored, strict=True), strict=True):
@@ -295,7 +330,7 @@ def print_errors(books: Books, fitted: Sequence[tuple[Books, Values]]) -> None:
             figures = [np.abs(miss).mean(), np.median(np.abs(miss)), np.abs(inside).sum(axis=1).mean(), miss.mean()]
             figures += [np.abs(whole.sum(axis=1)).mean()] * case.shows_tail
             label = "paid and incurred" if with_incurred else "paid alone"
-            print(f"  {label:18} {case.name:11}", *(f"{figure:7.2%}" for figure in figures))
+            print(f"  {label:18} {case.name:20}", *(f"{figure:7.2%}" for figure in figures))
 
 
 def main() -> None:

@@ -89,6 +89,11 @@ class Books:
             self, first_year=self.first_year + first, paid=paid, incurred=incurred, premium=premium, size=size
         )
 
+    def hastened(self) -> Self:
+        """Synthetic short-tailed books: each year of age stands for two, so the last five origins' amounts emerge
+        twice as fast."""
+        return replace(self, paid=self.paid[..., 1::2], incurred=self.incurred[..., 1::2]).cut(SIZE // 2, SIZE // 2)
+
     def delayed(self, delays: Floats) -> Self:
         """Synthetic long-tailed books: each origin's amounts emerge later by 0, 1, 2... years, in random shares
         around `delays`, as on underwriting years or for a reinsurer."""

@@ -16,6 +16,7 @@ class PatternConstants:
 
     likeness: float
     """The weight of an origin one year away in another's expected loss."""
+    likeness_without_volume: float
     volume_power: float
     """Losses follow premium or exposure to this power, since a change in premium is partly a change in price."""
     growth_ballast: float
@@ -28,6 +29,8 @@ class PatternConstants:
     """A year's share against the year before's, once all has emerged."""
     young_persistence: float
     """Added to that, in proportion to the share that has not emerged."""
+    own_persistence: float
+    """Added to that, in proportion to the decay that the book's own later steps show."""
     step_ballast: float
     """Holds a step's share to what the step before suggests."""
     surprise_weight: float
@@ -105,7 +108,7 @@ class IncurredConstants:
 
 
 @dataclass(frozen=True)
-class Constants:
+class BlendConstants:
     paid_pattern: PatternConstants
     paid: PaidConstants
     paid_range: RangeConstants
@@ -120,5 +123,5 @@ class Constants:
 
 
 @cache
-def shipped() -> Constants:
-    return Constants.of(tomllib.loads(files(__package__).joinpath("constants.toml").read_text(encoding="utf-8")))
+def shipped() -> BlendConstants:
+    return BlendConstants.of(tomllib.loads(files(__package__).joinpath("constants.toml").read_text(encoding="utf-8")))

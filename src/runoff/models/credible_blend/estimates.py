@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from runoff.arrays import Floats
-from runoff.models.credible_blend.constants import Constants, IncurredConstants, PatternConstants
-from runoff.models.credible_blend.experience import Experience, Measure, before, by_age, exposed, total
+from runoff.models.credible_blend.constants import BlendConstants, IncurredConstants, PatternConstants
+from runoff.models.credible_blend.experience import Experience, MeasureRecord, before, by_age, exposed, total
 from runoff.models.credible_blend.patterns import SLOWEST_PACE, emergence, payment_pace, with_given_factors
 from runoff.models.credible_blend.sizes import LEAST_SHARE, OriginSizes, expected_losses, noise, origin_sizes, typical
 from runoff.models.triangle_methods.history import ratio
@@ -57,7 +57,7 @@ class Blended:
         return np.asarray(sum(self.weights[name] * each for name, each in values.items()))
 
 
-def blended(experience: Experience, constants: Constants) -> Blended:
+def blended(experience: Experience, constants: BlendConstants) -> Blended:
     if experience.incurred is None:
         result = _from_paid(experience, constants)
     else:
@@ -65,7 +65,7 @@ def blended(experience: Experience, constants: Constants) -> Blended:
     return result if experience.paid.given_tail is None else _with_paid_tail(result, experience.paid)
 
 
-def _from_paid(experience: Experience, constants: Constants) -> Blended:
+def _from_paid(experience: Experience, constants: BlendConstants) -> Blended:
     paid, lead = experience.paid, constants.paid_pattern
     origins = origin_sizes(experience, paid, lead)
     pattern = emergence(experience, paid, origins.sizes, None, lead)
@@ -94,7 +94,7 @@ def _from_paid(experience: Experience, constants: Constants) -> Blended:
     )
 
 
-def _from_paid_and_incurred(experience: Experience, incurred: Measure, constants: Constants) -> Blended:
+def _from_paid_and_incurred(experience: Experience, incurred: MeasureRecord, constants: BlendConstants) -> Blended:
     paid, lead, usual = experience.paid, constants.incurred_pattern, constants.incurred
     origins = origin_sizes(experience, incurred, lead)
     case_shares, case_size = _case_shares(experience, incurred, origins.sizes, usual.case_memory)
@@ -152,7 +152,7 @@ def _from_paid_and_incurred(experience: Experience, incurred: Measure, constants
             usual.case_weight * in_case**usual.case_power * has_case,
         ),
     }
-    last_year = pace[..., -max(round(1 / experience.period), 1) :]
+    last_year = pace[..., -experience.steps_a_year :]
     yearly_decay = (1 - np.clip(last_year.mean(axis=-1, keepdims=True), SLOWEST_PACE, 1)) ** (1 / experience.period)
     return Blended(
         estimates=estimates,
@@ -171,10 +171,10 @@ def _from_paid_and_incurred(experience: Experience, incurred: Measure, constants
 
 
 def _expected(
-    experience: Experience, measure: Measure, developed: Floats, origins: OriginSizes, constants: PatternConstants
+    experience: Experience, measure: MeasureRecord, developed: Floats, origins: OriginSizes, constants: PatternConstants
 ) -> Floats:
     volume = origins.volume * measure.has_origin
-    estimated = expected_losses(experience, measure.latest, developed, volume, constants.likeness)
+    estimated = expected_losses(experience, measure.latest, developed, volume, constants)
     return np.where(np.isnan(experience.given_ultimates), estimated, experience.given_ultimates)
 
 
@@ -186,7 +186,9 @@ def _doubt(dispersion: Floats, origins: OriginSizes, constants: PatternConstants
     )
 
 
-def _case_shares(experience: Experience, incurred: Measure, sizes: Floats, memory: float) -> tuple[Floats, Floats]:
+def _case_shares(
+    experience: Experience, incurred: MeasureRecord, sizes: Floats, memory: float
+) -> tuple[Floats, Floats]:
     """By age: case reserves per unit of size, and the size that this was measured on."""
     weights = experience.weights(incurred.observed & experience.paid.observed, memory)
     size = exposed(weights, sizes)
@@ -194,11 +196,11 @@ def _case_shares(experience: Experience, incurred: Measure, sizes: Floats, memor
 
 
 def _activity(
-    experience: Experience, incurred: Measure, sizes: Floats, memory: float, constants: IncurredConstants
+    experience: Experience, incurred: MeasureRecord, sizes: Floats, memory: float, constants: IncurredConstants
 ) -> Floats:
     """By step and per unit of size: what changes in incurred are in proportion to."""
 
-    def shares(measure: Measure) -> Floats:
+    def shares(measure: MeasureRecord) -> Floats:
         weights = experience.weights(measure.used, memory)
         return ratio(by_age(weights, measure.increments), exposed(weights, sizes))
 
@@ -210,18 +212,18 @@ def _activity(
 
 def _years_share(experience: Experience, developed: Floats, years_before_oldest: int) -> Floats:
     """The share that emerges in one of the last years of age. The first age's amount is no development."""
-    steps = max(round(1 / experience.period), 1)
+    steps = experience.steps_a_year
     end = max(experience.grid.n_ages - 1 - years_before_oldest * steps, 0)
     return developed[..., [end]] - developed[..., [max(end - steps, 0)]]
 
 
-def _timing(pace: Floats, paid: Measure) -> Floats:
+def _timing(pace: Floats, paid: MeasureRecord) -> Floats:
     ahead = pace[..., None, :] * (np.arange(pace.shape[-1]) > paid.known_age[:, None])
     left = np.cumprod(1 - ahead, axis=-1)
     return np.asarray(-np.diff(left, prepend=1.0, append=0.0))
 
 
-def _with_paid_tail(result: Blended, paid: Measure) -> Blended:
+def _with_paid_tail(result: Blended, paid: MeasureRecord) -> Blended:
     """The user's factor on paid at the oldest age replaces the estimated tail. Earlier payments stay as they are."""
     assert paid.given_tail is not None
     growth, inside = paid.given_tail - 1, 1 - result.timing[..., -1]

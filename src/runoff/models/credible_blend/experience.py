@@ -17,7 +17,7 @@ from runoff.models.triangle_methods.history import History
 
 
 @dataclass(frozen=True)
-class Measure:
+class MeasureRecord:
     """Paid or incurred. Here step `j` ends at age `j`, so step 0 is the first age's amount."""
 
     cumulative: Floats
@@ -46,8 +46,8 @@ class Measure:
 @dataclass(frozen=True)
 class Experience:
     grid: Grid
-    paid: Measure
-    incurred: Measure | None
+    paid: MeasureRecord
+    incurred: MeasureRecord | None
     volume: Floats | None
     """By origin: premium, exposure or claims."""
     cost_level: Floats
@@ -60,11 +60,15 @@ class Experience:
         """The length of a step, in years."""
         return self.grid.period_months / 12
 
+    @property
+    def steps_a_year(self) -> int:
+        return max(12 // self.grid.period_months, 1)
+
     def weights(self, cells: Bools, memory: float) -> Floats:
-        """By origin and age: 1 for the latest of `cells`, falling by `memory` for each year before it."""
+        """By origin and age: 1 for the latest year of `cells`, falling by `memory` for each whole year before it."""
         periods_ago = self.grid.latest_age[:, None] - np.arange(self.grid.n_ages)
         periods_ago -= periods_ago.min(where=cells, initial=periods_ago.max())
-        return np.asarray(cells * memory ** (np.maximum(periods_ago, 0) * self.period))
+        return np.asarray(cells * memory ** (np.maximum(periods_ago, 0) // self.steps_a_year))
 
 
 def experience_of(paid: History) -> tuple[Experience, list[str]]:
@@ -86,11 +90,11 @@ def experience_of(paid: History) -> tuple[Experience, list[str]]:
     return experience, warnings
 
 
-def _measure(history: History, warnings: list[str]) -> Measure:
+def _measure(history: History, warnings: list[str]) -> MeasureRecord:
     pattern, observed = fit_pattern(history, needs_base=False), ~np.isnan(history.cumulative)
     # A step with no link ratio is filled in here, and not taken as 1.
     warnings += [warning for warning in pattern.warnings if "taken as 1" not in warning]
-    return Measure(
+    return MeasureRecord(
         cumulative=np.nan_to_num(history.cumulative),
         observed=observed,
         used=np.column_stack([observed[:, 0], pattern.used]),

@@ -1,4 +1,4 @@
-"""Development patterns in which each step is a credibility blend of its own cells and the step before."""
+"""Development patterns in which each step is a credibility blend of its own cells and the step a year before."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from runoff.arrays import Floats
 from runoff.models.credible_blend.constants import IncurredConstants, PatternConstants
-from runoff.models.credible_blend.experience import Experience, Measure, before, by_age, exposed, total
+from runoff.models.credible_blend.experience import Experience, MeasureRecord, before, by_age, exposed, total
 from runoff.models.credible_blend.sizes import LEAST_SHARE, developed_shares, noise
 from runoff.models.triangle_methods.history import ratio
 
@@ -28,25 +28,30 @@ class Emergence:
 
 
 def emergence(
-    experience: Experience, measure: Measure, sizes: Floats, activity: Floats | None, constants: PatternConstants
+    experience: Experience, measure: MeasureRecord, sizes: Floats, activity: Floats | None, constants: PatternConstants
 ) -> Emergence:
     """`activity` is what a step's changes are in proportion to, by step and per unit of size. For paid it is None,
     as that is the step's share itself."""
-    period, weights = experience.period, experience.weights(measure.used, constants.memory)
+    year, weights = experience.steps_a_year, experience.weights(measure.used, constants.memory)
     size = exposed(weights, sizes)
     own = ratio(by_age(weights, measure.increments), size)
+    own_from_here = np.cumsum(own[..., ::-1], axis=-1)[..., ::-1]
     dispersion = noise(measure, sizes, activity)
 
     shares, credibility = own.copy(), (size > 0) * 1.0
     for step in _steps_with_a_guide(experience):
-        last = shares[..., step - 1]
+        last_year = shares[..., step - year : step].sum(axis=-1)
         to_emerge = np.clip(1 - shares[..., :step].sum(axis=-1), 0, 1)
-        suggested = last * (constants.persistence + constants.young_persistence * to_emerge) ** period
-        scale = np.abs(suggested) + (0 if activity is None else activity[..., step])
-        scale = np.maximum(scale, LEAST_SHARE * period)
-        surprise = (own[..., step] - suggested) ** 2 / (scale + (np.abs(own[..., step]) if activity is None else 0))
-        evidence = size[..., step] * (scale + constants.surprise_weight * surprise * period**2)
-        weight = ratio(evidence, evidence + constants.step_ballast * dispersion[..., 0] / period**2)
+        # Of shares that fall by a fixed ratio, this is that ratio.
+        own_decay = np.clip(ratio(own_from_here[..., step], own_from_here[..., step] + last_year), 0, 1)
+        persistence = (
+            constants.persistence + constants.young_persistence * to_emerge + constants.own_persistence * own_decay
+        )
+        suggested = persistence * shares[..., step - year]
+        scale = np.abs(persistence * last_year) + (0 if activity is None else year * activity[..., step]) + LEAST_SHARE
+        surprise = (own[..., step] - suggested) ** 2 / (scale / year + np.abs(own[..., step]) * (activity is None))
+        evidence = size[..., step] * (scale + constants.surprise_weight * surprise)
+        weight = ratio(evidence, evidence + constants.step_ballast * dispersion[..., 0])
         shares[..., step], credibility[..., step] = weight * own[..., step] + (1 - weight) * suggested, weight
 
     # Case reserving and settlement speed change for all origins at once, so the latest diagonals are pooled over ages.
@@ -76,19 +81,22 @@ def payment_pace(
     outstanding = exposed(weights, ultimates) - by_age(weights, before(paid.cumulative))
     own = np.clip(ratio(by_age(weights, paid.increments), outstanding), 0, FASTEST_PACE)
     evidence = np.abs(outstanding)
-    credibility = ratio(evidence, evidence + constants.pace_ballast * dispersion / period)
+    credibility = ratio(evidence, evidence + constants.pace_ballast * dispersion)
 
-    usual, persistence = 1 - (1 - constants.usual_pace) ** period, constants.pace_persistence**period
+    usual, persistence = 1 - (1 - constants.usual_pace) ** period, constants.pace_persistence
     pace, guided = own.copy(), _steps_with_a_guide(experience)
     credibility[..., : guided.start] = evidence[..., : guided.start] > 0
     pace[..., : guided.start] += usual * (1 - credibility[..., : guided.start])
     for step in guided:
-        suggested = persistence * np.clip(pace[..., step - 1], SLOWEST_PACE * period, 1) + (1 - persistence) * usual
+        suggested = (
+            persistence * np.clip(pace[..., step - experience.steps_a_year], SLOWEST_PACE * period, 1)
+            + (1 - persistence) * usual
+        )
         pace[..., step] = credibility[..., step] * own[..., step] + (1 - credibility[..., step]) * suggested
     return pace, credibility
 
 
-def with_given_factors(developed: Floats, measure: Measure) -> Floats:
+def with_given_factors(developed: Floats, measure: MeasureRecord) -> Floats:
     """The shares developed, with the user's factors in place of theirs. The oldest age keeps its share."""
     if np.isnan(measure.given_factors).all():
         return developed
@@ -98,6 +106,6 @@ def with_given_factors(developed: Floats, measure: Measure) -> Floats:
 
 
 def _steps_with_a_guide(experience: Experience) -> range:
-    """A step is no guide to the next while the origin's accidents are still happening in it."""
+    """The first year is no guide to the second, as its accidents were still happening."""
     grid = experience.grid
-    return range(int(np.searchsorted(grid.age_months, grid.origin_months)) + 2, grid.n_ages)
+    return range(int(np.searchsorted(grid.age_months, 24)) + 1, grid.n_ages)

@@ -6,7 +6,7 @@ import numpy as np
 
 from runoff.arrays import Floats
 from runoff.models.credible_blend.constants import PatternConstants
-from runoff.models.credible_blend.experience import Experience, Measure, by_age, exposed, total
+from runoff.models.credible_blend.experience import Experience, MeasureRecord, by_age, exposed, total
 from runoff.models.triangle_methods.history import ratio
 
 LEAST_SHARE = 1e-3
@@ -30,7 +30,7 @@ class OriginSizes:
     """The variance of the origins about their expected losses, as a share of those squared."""
 
 
-def origin_sizes(experience: Experience, measure: Measure, constants: PatternConstants) -> OriginSizes:
+def origin_sizes(experience: Experience, measure: MeasureRecord, constants: PatternConstants) -> OriginSizes:
     """Bühlmann's credibility between chain ladder's ultimate and the expected loss."""
     latest = np.maximum(measure.latest, 0.0)
     developed = _chain_ladder_shares(measure)[..., measure.known_age]
@@ -41,7 +41,7 @@ def origin_sizes(experience: Experience, measure: Measure, constants: PatternCon
         volume = experience.volume**constants.volume_power
     volume = volume * experience.cost_level * measure.has_origin
     volume = volume * _growth(experience, latest, volume * developed, constants.growth_ballast)
-    expected = expected_losses(experience, latest, developed, volume, constants.likeness)
+    expected = expected_losses(experience, latest, developed, volume, constants)
     ballast = constants.size_ballast * dispersion
     return OriginSizes(
         volume=volume,
@@ -51,17 +51,18 @@ def origin_sizes(experience: Experience, measure: Measure, constants: PatternCon
 
 
 def expected_losses(
-    experience: Experience, latest: Floats, developed: Floats, volume: Floats, likeness: float
+    experience: Experience, latest: Floats, developed: Floats, volume: Floats, constants: PatternConstants
 ) -> Floats:
     """Cape Cod with decay (Gluck 1997). An origin that has claims and no volume goes by its own development."""
     starts = experience.grid.origin_starts
+    likeness = constants.likeness_without_volume if experience.volume is None else constants.likeness
     nearness = likeness ** (np.abs(np.subtract.outer(starts, starts)) / 12)
     latest = np.maximum(latest, 0.0)
     rates = ratio(exposed(nearness, latest * (volume > 0)), exposed(nearness, volume * developed))
     return np.where(volume > 0, volume * rates, latest / np.maximum(developed, LEAST_SHARE_DUE))
 
 
-def noise(measure: Measure, sizes: Floats, activity: Floats | None = None) -> Floats:
+def noise(measure: MeasureRecord, sizes: Floats, activity: Floats | None = None) -> Floats:
     """The variance of an increment over its size times its step's `activity`, pooled over the steps after the first.
 
     The activity is by default the step's gross share, which makes this the dispersion of a Poisson model.
@@ -90,7 +91,7 @@ def developed_shares(factors: Floats) -> Floats:
     return np.concatenate([1 / to_oldest, np.ones((*factors.shape[:-1], 1))], axis=-1)
 
 
-def _chain_ladder_shares(measure: Measure) -> Floats:
+def _chain_ladder_shares(measure: MeasureRecord) -> Floats:
     used = measure.used[:, 1:]
     start, end = by_age(used, measure.cumulative[..., :-1]), by_age(used, measure.cumulative[..., 1:])
     factors = np.where(end > 0, ratio(end, np.maximum(start, LEAST_SHARE * end)), 1.0)
@@ -98,7 +99,7 @@ def _chain_ladder_shares(measure: Measure) -> Floats:
     return np.clip(developed_shares(factors), LEAST_SHARE, 1 / LEAST_SHARE_DUE)
 
 
-def _without_business(measure: Measure, developed: Floats, dispersion: Floats) -> Floats:
+def _without_business(measure: MeasureRecord, developed: Floats, dispersion: Floats) -> Floats:
     """By origin: whether having nothing is more than luck. Empty origins that follow such a one to the end are too."""
     is_empty = ~measure.cumulative.any(axis=-1)
     usual_size = ratio(total(np.abs(measure.latest)), total(developed * ~is_empty))

@@ -1,6 +1,8 @@
 """Chain ladder with calendar shocks and a changing speed of settlement: a triangle method whose range holds."""
 
+import tomllib
 from dataclasses import dataclass
+from importlib.resources import files
 
 import numpy as np
 import polars as pl
@@ -19,43 +21,45 @@ from runoff.models.triangle_methods.projection import Projection, gamma_around, 
 
 
 @dataclass(frozen=True)
-class Constants:
-    """Set on half of the Schedule P companies. benchmarks/schedule_p.py reports the other half."""
+class CalendarConstants:
+    """Their values are in calendar_shocks.toml, which `python -m benchmarks.calendar_constants` writes."""
 
-    shock: float = 0.06
+    shock: float
     """The usual standard deviation of one year's shock to its increments."""
-    drift: float = 0.06
+    drift: float
     """That of one year's lasting change in them."""
-    memory: float = 0.95
+    memory: float
     """The weight of a diagonal against the one a year later."""
-    cell_error: float = 0.05
+    cell_error: float
     """The least relative noise of an increment, so that no one large cell speaks for its whole diagonal."""
-    pattern_error: float = 0.05
+    pattern_error: float
     """The relative error of each step's share that no volume of data removes."""
-    spread: float = 0.3
+    spread: float
     """The least that an origin's size differs from what its neighbours suggest."""
-    likeness: float = 0.7
+    likeness: float
     """The weight, in that suggestion, of an origin one year away."""
-    growth: float = 0.08
+    growth: float
     """The usual size of a book's yearly growth, before its own is seen."""
-    pooled_pairs: float = 2.0
+    pooled_pairs: float
     """How many pairs' worth of say the neighbouring steps have in a step's variance."""
-    width: float = 1.3
+    width: float
     """Every standard deviation is multiplied by this, for what the model leaves out."""
-    width_error: float = 0.35
+    width_error: float
     """The standard deviation of the logarithm of that multiple."""
 
 
-CONSTANTS = Constants()
+CONSTANTS = CalendarConstants(**tomllib.loads(files(__package__).joinpath("calendar_shocks.toml").read_text("utf-8")))
 BLIND_ERROR = 0.5
 """The relative noise of an increment where no step has two pairs to measure it by."""
+ROOM_BELOW = 1.5
+"""A refund may be this many times the largest seen at its age."""
 
 
 def fit(data: LineData, config: Config) -> Fit:
     return fit_method(calendar_chain_ladder, data, config)
 
 
-def calendar_chain_ladder(history: History, constants: Constants = CONSTANTS) -> Projection:
+def calendar_chain_ladder(history: History, constants: CalendarConstants = CONSTANTS) -> Projection:
     grid, pattern = history.grid, fit_pattern(history, needs_base=False)
     period = grid.period_months / 12
     ago = np.where(pattern.used, history.periods_ago[:, 1:], 0)
@@ -81,17 +85,17 @@ def calendar_chain_ladder(history: History, constants: Constants = CONSTANTS) ->
     np.add.at(embedded, (np.arange(len(embedded)), diagonals), influence)
     embedded[pattern.chosen] = np.arange(len(years)) == n_seen - 1
     share_variance = noise * ratio(influence**2, sizes).sum(axis=0)
-    model = Development(
-        history,
-        credible,
-        noise,
-        share_variance + (constants.pattern_error * credible.shares) ** 2 / period,
-        1.5 * np.minimum(ratio(increments, sizes).min(axis=0, initial=0.0), credible.shares),
-        diagonals,
-        embedded,
-        effects.mean,
-        root,
-        constants,
+    model = CalendarDevelopment(
+        history=history,
+        credible=credible,
+        noise=noise,
+        share_variance=share_variance + (constants.pattern_error * credible.shares) ** 2 / period,
+        floor=ROOM_BELOW * np.minimum(ratio(increments, sizes).min(axis=0, initial=0.0), credible.shares),
+        diagonals=diagonals,
+        embedded=embedded,
+        effects=effects.mean,
+        effects_root=root,
+        constants=constants,
     )
     note = (
         f"A year's shock to payments has a standard deviation of about {effects.shock:.1%}, and a year's lasting "
@@ -113,7 +117,7 @@ def calendar_chain_ladder(history: History, constants: Constants = CONSTANTS) ->
 
 
 @dataclass(frozen=True)
-class Development:
+class CalendarDevelopment:
     """An increment is the origin's size, times the step's share, times the diagonal's effect, plus noise."""
 
     history: History
@@ -129,7 +133,7 @@ class Development:
     """By step and diagonal: the weight of its effect in the step's share."""
     effects: Floats
     effects_root: Floats
-    constants: Constants
+    constants: CalendarConstants
 
     def expected(self) -> Floats:
         return self._develop(None, 1)[:, :, 0]
@@ -146,6 +150,7 @@ class Development:
             widths = rng.lognormal(np.log(self.constants.width), self.constants.width_error, size) ** 2
             shares = floor + gamma_around(rng, shares - floor, self.share_variance[:, None] * widths)
             effects += np.einsum("de,es->ds", self.effects_root, rng.standard_normal(effects.shape)) * np.sqrt(widths)
+        # By step j, diagonal d (or e) and scenario s.
         baselines = np.einsum("jd,ds->js", self.embedded, effects)
         baseline_roots = np.einsum("jd,de->je", self.embedded, self.effects_root)
 
@@ -187,7 +192,7 @@ def _noise(sizes: Floats, increments: Floats, shares: Floats, pooled_pairs: floa
     return blended * (1 + 2 / freedom.sum()), True
 
 
-def _pattern_table(model: Development, pattern: Pattern) -> pl.DataFrame:
+def _pattern_table(model: CalendarDevelopment, pattern: Pattern) -> pl.DataFrame:
     credible = model.credible
     return pl.DataFrame(
         {

@@ -41,7 +41,7 @@ class Credible:
 def fit_credible(
     history: History, pattern: Pattern, weights: Floats, spread: float, likeness: float, growth: float
 ) -> Credible:
-    """`spread`, `likeness` and `growth` are the constants of those names in `calendar_shocks.Constants`."""
+    """`spread`, `likeness` and `growth` are the constants of those names in `calendar_shocks.CalendarConstants`."""
     if history.volume is not None:
         return _fit(history, pattern, weights, history.volume, spread, likeness, growth)
     has_paid = np.asarray(np.nan_to_num(history.cumulative).any(axis=1))
