@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.optimize import brentq, least_squares, minimize
-from scipy.special import gammainc
+from scipy.special import expit, gammainc
 
 from benchmarks.schedule_p_books import FIRST_DECADE, SIZE, Books
 from runoff.arrays import Floats
@@ -52,6 +52,7 @@ PATTERN = {
 RANGE = {
     "line_error": (0.01, 0.1, 1),
     "line_error_power": (0.02, 0.2, 0.5),
+    "line_unsteadiness": (0.01, 0.5, 10),
     "line_disagreement": (0.01, 0.5, 10),
     "origin_error": (0.01, 0.1, 1),
     "origin_disagreement": (0.01, 0.5, 10),
@@ -86,10 +87,8 @@ LIMITS: Mapping[str, Mapping[str, tuple[float, float, float]]] = {
     },
     "incurred_range": RANGE,
 }
-ERRORS = ("line_error", "origin_error", "calendar_error", "tail_error")
-VARIANCES = ("line_disagreement", "origin_disagreement", "cell_noise")
-HELD = 0.91
-"""A little over 90%, since these are the outcomes that the constants were fitted to."""
+USUAL_ERRORS = ("line_error", "origin_error", "calendar_error")
+OWN_VARIANCES = ("line_unsteadiness", "line_disagreement", "origin_disagreement", "cell_noise")
 DELAYS = np.array([0.12, 0.25, 0.25, 0.18, 0.12, 0.08])
 ORIGIN_WEIGHT = 0.7
 """Of the errors by origin, whose sum is about 1.4 times the error of the total."""
@@ -221,31 +220,34 @@ def fit_range(cases: Sequence[Trial], values: Values, measure: str) -> Values:
     bounds = list(zip(search.lowest, search.highest, strict=True))
     found = minimize(loss, search.start, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-5, "eps": 1e-5})
     values = search.at(found.x)
-    values[table] = _widened(cases, results, values[table])
+    values[table] = _calibrated(cases, results, values[table])
     values[table]["news_power"] = _news_power(cases[0], values, table)
     return values
 
 
-def _widened(cases: Sequence[Trial], results: Sequence[Blended], fitted: dict[str, float]) -> dict[str, float]:
-    """Scales every error alike, until the 5-95% range holds `HELD` of the totals."""
+def _calibrated(cases: Sequence[Trial], results: Sequence[Blended], fitted: dict[str, float]) -> dict[str, float]:
+    """Scales the errors that every book has, and apart those that come of its own noise, so that the 5-95% range
+    holds 90% of the totals in each third of the books by size."""
 
-    def scaled(width: float) -> dict[str, float]:
-        powers = {name: 1 for name in ERRORS} | {name: 2 for name in VARIANCES}
-        return {name: value * width ** powers.get(name, 0) for name, value in fitted.items()}
+    def scaled(logs: Floats) -> dict[str, float]:
+        multiples = dict.fromkeys(USUAL_ERRORS, np.exp(logs[0])) | dict.fromkeys(OWN_VARIANCES, np.exp(2 * logs[1]))
+        return {name: float(value * multiples.get(name, 1)) for name, value in fitted.items()}
 
-    def held(case: Trial, result: Blended, width: float) -> float:
-        spread = uncertainty(case.books.grid, result, result.timing, RangeConstants(**scaled(width)))
+    def held(case: Trial, result: Blended, logs: Floats) -> Floats:
+        spread = uncertainty(case.books.grid, result, result.timing, RangeConstants(**scaled(logs)))
         inside = np.arange(case.books.size + 1) < case.books.size
         mean, gross = ((amounts * inside).sum(axis=(1, 2)) for amounts in (spread.mean, spread.gross))
         variance = spread.covariance(inside).sum(axis=(1, 2))
         place = chance_below(case.books.outcome.sum(axis=1), mean, gross + 1e-3, variance + 1e-6, fitted["width_error"])
-        return float(np.mean(np.abs(place - 0.5) < 0.45))
+        # A soft edge, so that the search has a slope to follow.
+        is_held = expit((0.45 - np.abs(place - 0.5)) / 0.005)
+        return np.bincount(case.books.thirds, is_held) / np.bincount(case.books.thirds)
 
-    def gap(width: float) -> float:
-        shares = [held(case, result, width) for case, result in zip(cases, results, strict=True)]
-        return float(np.average(shares, weights=[case.weight for case in cases])) - HELD
+    def gaps(logs: Floats) -> Floats:
+        shares = [held(case, result, logs) for case, result in zip(cases, results, strict=True)]
+        return np.asarray(np.average(shares, axis=0, weights=[case.weight for case in cases]) - 0.9)
 
-    return scaled(brentq(gap, 0.5, 2, xtol=1e-3))
+    return scaled(least_squares(gaps, np.zeros(2), bounds=(-0.7, 0.7), xtol=1e-3).x)
 
 
 def _log_likelihoods(case: Trial, spread: Uncertainty) -> list[float]:

@@ -28,7 +28,6 @@ THIRDS = ("small", "middle", "large")
 def scores(books: Books, models: Sequence[str], simulations: int, with_incurred: bool = True) -> pl.DataFrame:
     """One row per book and model that suits it. Errors are shares of all that the book paid by the tenth age."""
     config, rows = Config(), []
-    ranks = books.latest_paid.sum(axis=1).argsort().argsort()
     for book, name in enumerate(books.names):
         data, outcome, scale = books.line(book, with_incurred), books.outcome[book], books.scale[book]
         for model in models:
@@ -37,7 +36,7 @@ def scores(books: Books, models: Sequence[str], simulations: int, with_incurred:
             except Unsuitable:
                 continue
             inside = books.grid.inside(fit.n_periods)
-            row = {"model": model, "size": THIRDS[3 * ranks[book] // len(ranks)]}
+            row = {"model": model, "size": THIRDS[books.thirds[book]]}
             mean = fit.exact.paid
             if fit.draw:
                 drawn = fit.draw(generator(config.seed, name, model), range(simulations)).paid

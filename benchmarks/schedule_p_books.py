@@ -71,6 +71,11 @@ class Books:
         """By book: all that was paid inside the triangle in the end. Errors are shares of it."""
         return np.maximum(self.paid[..., self.size - 1].sum(axis=1), 1.0)
 
+    @property
+    def thirds(self) -> Ints:
+        """By book: 0, 1 or 2, from the third that had paid least to the third that had paid most."""
+        return np.asarray(3 * self.latest_paid.sum(axis=1).argsort().argsort() // len(self.names))
+
     def only(self, chosen: Bools) -> Self:
         return replace(
             self,

@@ -52,6 +52,8 @@ class RangeConstants:
     """Common to all origins, for a reserve of a hundred times the book's noise."""
     line_error_power: float
     """It falls by this power of the reserve's size."""
+    line_unsteadiness: float
+    """The multiple of the variance of past diagonals about the pattern."""
     line_disagreement: float
     """The multiple of the variance between the estimates of the total."""
     origin_error: float

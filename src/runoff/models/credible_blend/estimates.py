@@ -38,7 +38,7 @@ class Blended:
     """The variance of a payment over its mean."""
     pattern: Mapping[str, Floats]
     """By age, for the user to read."""
-    recent_excess: Floats
+    unsteadiness: Floats
 
     @cached_property
     def weights(self) -> dict[str, Floats]:
@@ -90,7 +90,7 @@ def _from_paid(experience: Experience, constants: BlendConstants) -> Blended:
         tail_decay=decay,
         noise=pattern.noise,
         pattern={"paid_share": developed, "paid_credibility": pattern.credibility},
-        recent_excess=pattern.recent_excess,
+        unsteadiness=pattern.unsteadiness,
     )
 
 
@@ -166,7 +166,7 @@ def _from_paid_and_incurred(experience: Experience, incurred: MeasureRecord, con
             "incurred_credibility": pattern.credibility,
             "case_share": case_shares,
         },
-        recent_excess=pattern.recent_excess,
+        unsteadiness=pattern.unsteadiness,
     )
 
 

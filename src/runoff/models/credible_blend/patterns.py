@@ -10,6 +10,8 @@ from runoff.models.credible_blend.experience import Experience, MeasureRecord, b
 from runoff.models.credible_blend.sizes import LEAST_SHARE, developed_shares, noise
 from runoff.models.triangle_methods.history import ratio
 
+LARGEST_EXCESS = 0.5
+"""Recent diagonals move a step by at most this share of its activity."""
 FASTEST_PACE = 2.0
 """A step pays more than is outstanding where recoveries follow, but never more than this multiple of it."""
 SLOWEST_PACE = 0.01
@@ -23,8 +25,8 @@ class Emergence:
     credibility: Floats
     """By step: the weight of its own cells."""
     noise: Floats
-    recent_excess: Floats
-    """What was added to every step for the latest diagonals, per unit of its activity."""
+    unsteadiness: Floats
+    """How far whole diagonals have strayed from the pattern: their mean square over that of their payments."""
 
 
 def emergence(
@@ -63,13 +65,17 @@ def emergence(
         total(by_age(recent, measure.increments) - shares * recent_size),
         total(activity * recent_size) + constants.recent_ballast * dispersion,
     )
-    excess = np.clip(excess, -0.5, 0.5)
-    shares += excess * activity * is_later
+    shares += np.clip(excess, -LARGEST_EXCESS, LARGEST_EXCESS) * activity * is_later
 
     # The later steps say best what is to come. Where little has emerged that is a difference of near equals.
     emerged = np.cumsum(shares, axis=-1)
     developed = np.maximum(1 - (emerged[..., -1:] - emerged), np.clip(emerged / 2, LEAST_SHARE, 1))
-    return Emergence(with_given_factors(developed, measure), credibility, dispersion, excess)
+    return Emergence(
+        developed=with_given_factors(developed, measure),
+        credibility=credibility,
+        noise=dispersion,
+        unsteadiness=_unsteadiness(experience, measure, measure.increments - sizes[..., None] * own[..., None, :]),
+    )
 
 
 def payment_pace(
@@ -103,6 +109,18 @@ def with_given_factors(developed: Floats, measure: MeasureRecord) -> Floats:
     estimated = developed[..., 1:] / developed[..., :-1]
     factors = np.where(np.isnan(measure.given_factors), estimated, measure.given_factors)
     return developed_shares(factors) * developed[..., -1:]
+
+
+def _unsteadiness(experience: Experience, measure: MeasureRecord, misses: Floats) -> Floats:
+    origin, age = np.nonzero(measure.used & (np.arange(experience.grid.n_ages) > 0))
+    years_ago = (experience.grid.latest_age[origin] - age) // experience.steps_a_year
+    is_in_year = years_ago[:, None] == np.unique(years_ago)
+    # By cell c and year y.
+    missed, paid = (
+        np.einsum("...c,cy->...y", cells[..., origin, age], is_in_year)
+        for cells in (misses, np.abs(experience.paid.increments))
+    )
+    return np.minimum(ratio(total(missed**2), total(paid**2)), 1)
 
 
 def _steps_with_a_guide(experience: Experience) -> range:

@@ -100,6 +100,7 @@ def uncertainty(grid: Grid, result: Blended, timing: Floats, constants: RangeCon
         mean=result.reserves[..., None] * timing,
         gross=gross[..., None] * np.abs(timing),
         line_variance=(constants.line_error * (100 * relative_noise) ** constants.line_error_power) ** 2
+        + constants.line_unsteadiness * result.unsteadiness
         + constants.line_disagreement * ratio(line_disagreement, total(gross) ** 2),
         origin_variance=constants.origin_error**2
         + constants.origin_disagreement * ratio(origin_disagreement, gross**2),
