@@ -7,7 +7,7 @@ from pathlib import PurePath
 from typing import Any
 
 from runoff.config import Config
-from runoff.report.blocks import Block, Columns, Section, as_it_is, folded, table, text, topic
+from runoff.report.blocks import Block, Chapter, Columns, as_it_is, folded, table, text, topic
 from runoff.report.change_topics import opening_run
 from runoff.report.formats import Format, figure, fixed, level, long_date, words
 from runoff.report.glossary import IBNR_MEANINGS, TABLES, describe, reading_order
@@ -19,7 +19,7 @@ from runoff.simulation.total import ALL
 OUTCOMES = {"pass": "Passed", "warn": "Warning", "stop": "Stopped", "off": "Off", "skipped": "Not applicable"}
 
 
-def data_quality(view: View) -> Section:
+def data_quality(view: View) -> Chapter:
     money = Page(view, view.whole).money
     checks = sorted(view.rows("quality"), key=lambda row: row["outcome"] not in ("warn", "stop"))
     columns = {name: (name.capitalize(), words) for name in ("line", "check", "outcome", "detail")}
@@ -34,10 +34,10 @@ def data_quality(view: View) -> Section:
         *topic("Sources", *_sources(view)),
         *topic("Further tables", *(folded(describe(name), as_it_is(view.frame(name))) for name in others)),
     ]
-    return Section("data", "Data quality", topics)
+    return Chapter("data", "Data quality", topics)
 
 
-def assumptions(view: View) -> Section:
+def assumptions(view: View) -> Chapter:
     config, money = view.results.config, Page(view, view.whole).money
     stated = [{"topic": name, "text": sentence} for name, sentence in _assumed(view)]
     treaties, shares = (
@@ -67,7 +67,7 @@ def assumptions(view: View) -> Section:
             folded("Every setting", table(settings, {"key": ("Setting", words), "value": ("Value", words)})),
         ),
     ]
-    return Section("assumptions", "Assumptions", topics)
+    return Chapter("assumptions", "Assumptions", topics)
 
 
 def _set_aside(view: View) -> str:

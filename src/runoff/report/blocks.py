@@ -23,7 +23,7 @@ CHARACTER_PIXELS, PADDING_PIXELS = 7.6, 14
 
 
 @dataclass(frozen=True)
-class Table:
+class ShownTable:
     kind: ClassVar[str] = "table"
     headers: Sequence[str]
     formats: Sequence[Format]
@@ -112,7 +112,7 @@ class Folded:
     is_wide: bool = True
 
 
-Block = Table | Chart | Text | Folded
+Block = ShownTable | Chart | Text | Folded
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ class Topic:
 
 
 @dataclass(frozen=True)
-class Section:
+class Chapter:
     anchor: str
     title: str
     topics: Sequence[Topic]
@@ -158,7 +158,7 @@ def table(
     strong: Callable[[Record], bool] | None = None,
     fills_page: bool = False,
     most_rows: int = MOST_ROWS,
-) -> Table | None:
+) -> ShownTable | None:
     """A column with no value is left out, and a total is bold.
 
     A row may also have `starts_group`, and `marks` with a class of the style sheet for some of its keys.
@@ -177,7 +177,7 @@ def table(
         for key, mark in row.get("marks", {}).items()
         if key in places
     }
-    return Table(
+    return ShownTable(
         headers=[header for header, _ in shown.values()],
         formats=[form for _, form in shown.values()],
         values=[[row.get(key) for key in shown] for row in rows],
@@ -190,7 +190,7 @@ def table(
     )
 
 
-def as_it_is(frame: pl.DataFrame, caption: str = "") -> Table | None:
+def as_it_is(frame: pl.DataFrame, caption: str = "") -> ShownTable | None:
     """A table whose columns the report does not know."""
     columns: Columns = {}
     for name, kind in frame.schema.items():

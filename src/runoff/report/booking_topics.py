@@ -1,6 +1,6 @@
 """The figures made from a line's reserve: judgement, the treaty, expenses, margins and sensitivities."""
 
-from runoff.report.blocks import Columns, Table, Topic, folded, table, text, topic
+from runoff.report.blocks import Columns, ShownTable, Topic, folded, table, text, topic
 from runoff.report.formats import factor, fixed, level, percent, share_of, signed_percent, total_or_name, words
 from runoff.report.glossary import spoken
 from runoff.report.page import ORIGIN, RANGE, Page
@@ -24,7 +24,7 @@ def judgement(page: Page) -> list[Topic]:
     )
 
 
-def _effects(page: Page) -> Table | None:
+def _effects(page: Page) -> ShownTable | None:
     first: Columns
     if page.line == ALL:
         first, rows = {"line": ("Line", total_or_name)}, page.view.rows("judgement", origin=ALL)
@@ -38,7 +38,7 @@ def _effects(page: Page) -> Table | None:
     return table(rows, columns, note="The total includes what no judgement touches.", fills_page=True)
 
 
-def _chosen_factors(page: Page) -> Table | None:
+def _chosen_factors(page: Page) -> ShownTable | None:
     rows = [
         row | {"step": "Tail" if row["source"] == "tail" else f"From {row['age_months']} months"}
         for row in page.rows("link_averages", average="selected")

@@ -1,6 +1,6 @@
 """What changed since earlier valuations: the movement, actual against expected, the roll-forward and the history."""
 
-from runoff.report.blocks import Columns, Table, Topic, folded, table, text, topic
+from runoff.report.blocks import Columns, ShownTable, Topic, folded, table, text, topic
 from runoff.report.formats import long_date, share_of, signed_percent, words
 from runoff.report.glossary import spoken
 from runoff.report.page import ORIGIN, Page
@@ -44,7 +44,7 @@ def actual_against_expected(page: Page) -> list[Topic]:
     return topic("Actual against expected", *actual_tables(page))
 
 
-def actual_tables(page: Page) -> list[Table | None]:
+def actual_tables(page: Page) -> list[ShownTable | None]:
     columns = ORIGIN | page.amounts(expected="Expected", actual="Actual") | page.changes(difference="Difference")
     columns |= {"share": ("Share of expected", signed_percent)}
     tables = []
@@ -61,7 +61,7 @@ def roll_forward(page: Page) -> list[Topic]:
     return topic("IFRS 17 roll-forward", roll_forward_steps(page))
 
 
-def roll_forward_steps(page: Page) -> Table | None:
+def roll_forward_steps(page: Page) -> ShownTable | None:
     columns = {"label": ("Step", words)}
     columns |= page.amounts(best_estimate="Best estimate", risk_adjustment="Risk adjustment", total="Liability")
     return table(
@@ -76,7 +76,7 @@ def history(page: Page) -> list[Topic]:
     return topic("History of ultimates", development_table(page))
 
 
-def development_table(page: Page) -> Table | None:
+def development_table(page: Page) -> ShownTable | None:
     """The estimates made at this date in each year, in the shape that IFRS 17.130 asks for."""
     as_of = page.view.results.as_of
     known = [row for row in page.booked("ultimate_history") if row["origin"] != ALL]

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 
-from runoff.report.blocks import Columns, Table, Topic, folded, table, topic
+from runoff.report.blocks import Columns, ShownTable, Topic, folded, table, topic
 from runoff.report.formats import Format, factor, fixed, percent, words
 from runoff.report.glossary import AVERAGES
 from runoff.report.page import Page
@@ -49,19 +49,19 @@ def exhibits(page: Page) -> list[Topic]:
     return topics
 
 
-def _amounts(page: Page, measure: str, origins: list[str]) -> Table | None:
+def _amounts(page: Page, measure: str, origins: list[str]) -> ShownTable | None:
     if any(abs(cell["value"] or 0) >= IN_THOUSANDS_FROM for cell in page.rows("exhibits", exhibit=measure)):
         return _triangle(page, measure, origins, f"Cumulative {measure}, in thousands", fixed(0, unit=1e3))
     return _triangle(page, measure, origins, f"Cumulative {measure}", page.money)
 
 
-def _triangle(page: Page, exhibit: str, origins: list[str], caption: str, form: Format) -> Table | None:
+def _triangle(page: Page, exhibit: str, origins: list[str], caption: str, form: Format) -> ShownTable | None:
     rows, ages = _cells(page, exhibit, origins)
     columns: Columns = {"name": ("Age in months", words)} | {str(age): (str(age), form) for age in ages}
     return table(rows, columns, caption)
 
 
-def _link_ratios(page: Page, measure: str, origins: list[str]) -> Table | None:
+def _link_ratios(page: Page, measure: str, origins: list[str]) -> ShownTable | None:
     rows, ages = _cells(page, f"{measure}_link_ratio", origins)
     for average, name in AVERAGES.items():
         found = page.rows("link_averages", measure=measure, average=average)

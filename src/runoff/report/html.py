@@ -18,7 +18,7 @@ from runoff.report import (
     reserve_topics,
     summary,
 )
-from runoff.report.blocks import Chart, Section, Topic, folded, text, topic
+from runoff.report.blocks import Chapter, Chart, Topic, folded, text, topic
 from runoff.report.formats import long_date, rounded
 from runoff.report.glossary import SYNTHETIC
 from runoff.report.page import Page
@@ -86,34 +86,34 @@ def render(results: RunTables) -> str:
         title=f"Reserves at {long_date(results.as_of)}",
         synthetic=SYNTHETIC if results.config.synthetic else "",
         cards=summary.cards(view, attention),
-        summary=Section("summary", "Summary", first),
+        summary=Chapter("summary", "Summary", first),
         sections=[section for section in sections if section.topics],
         drawn=drawn,
         anchor=_anchor,
     )
 
 
-def _anchor(section: Section, topic: Topic) -> str:
+def _anchor(section: Chapter, topic: Topic) -> str:
     return "-".join([section.anchor, *re.findall(r"\w+", topic.title.lower())])
 
 
-def _lines(view: View) -> Iterator[Section]:
+def _lines(view: View) -> Iterator[Chapter]:
     charted = {ALL, *view.largest_lines[:MOST_CHARTED_LINES]}
     for number, line in enumerate([ALL] * (len(view.lines) > 1) + view.detailed_lines):
         page = Page(view, line, has_charts=line in charted)
         builders = TOPICS if line == view.whole else (*SIGNED_TOPICS, *TOPICS)
         title = "All lines" if line == ALL else f"Line {line}"
-        yield Section(f"line-{number}", title, [each for build in builders for each in build(page)], _lead(page))
+        yield Chapter(f"line-{number}", title, [each for build in builders for each in build(page)], _lead(page))
 
 
-def _other_lines(view: View) -> Section:
+def _other_lines(view: View) -> Chapter:
     lines = sorted(set(view.lines) - set(view.detailed_lines))
     why = (
         f"The {len(view.detailed_lines)} largest lines have a section each, as detailed_lines under [report] says. "
         "The CSV files have every figure of the others."
     )
     folds = [folded(line, origin_topics.by_origin(Page(view, line))) for line in lines]
-    return Section("others", "Other lines", topic("Summary by origin", text(why), *folds) if lines else [])
+    return Chapter("others", "Other lines", topic("Summary by origin", text(why), *folds) if lines else [])
 
 
 def _lead(page: Page) -> str:

@@ -2,7 +2,7 @@
 
 import math
 
-from runoff.report.blocks import Columns, Table, Topic, table, topic
+from runoff.report.blocks import Columns, ShownTable, Topic, table, topic
 from runoff.report.formats import fixed, percent, total_or_name, words
 from runoff.report.glossary import BROAD_IBNR, PURE_IBNR
 from runoff.report.page import ORIGIN, Page
@@ -17,7 +17,7 @@ def summary(page: Page) -> list[Topic]:
     return topic("Summary by origin", by_origin(page), _by_method(page))
 
 
-def by_origin(page: Page) -> Table | None:
+def by_origin(page: Page) -> ShownTable | None:
     doubts = [row for row in page.rows("attention") if row["kind"] in DOUBTED_COLUMNS]
     rows = [
         row
@@ -44,7 +44,7 @@ def _loss_measure(rows: list[Record]) -> Columns:
     return {"loss_cost": ("Cost per exposure", fixed(max(3 - math.floor(math.log10(largest)), 0)))}
 
 
-def _by_method(page: Page) -> Table | None:
+def _by_method(page: Page) -> ShownTable | None:
     models = [row["model"] for row in page.view.totals(page.line) if row["component"] == ALL]
     rows: dict[str, Record] = {}
     for model in models:
@@ -58,7 +58,7 @@ def liability(page: Page) -> list[Topic]:
     return topic("From the reserve to the accounts", liability_steps(page))
 
 
-def liability_steps(page: Page) -> Table | None:
+def liability_steps(page: Page) -> ShownTable | None:
     return table(
         page.booked("liability"),
         {"label": ("Step", words)} | page.amounts(amount="Amount"),

@@ -1,7 +1,7 @@
 """A line's reserve: its distribution, its parts, its timing and its largest claims."""
 
 from runoff.models.registry import CLAIM_MODELS
-from runoff.report.blocks import Table, Topic, folded, table, text, topic
+from runoff.report.blocks import ShownTable, Topic, folded, table, text, topic
 from runoff.report.formats import fixed, level, percent, words
 from runoff.report.glossary import COMPONENTS, IBNR_MEANINGS, spoken
 from runoff.report.page import ORIGIN, RANGE, Page
@@ -77,7 +77,7 @@ def origins(page: Page) -> list[Topic]:
     )
 
 
-def _by_status(page: Page) -> Table | None:
+def _by_status(page: Page) -> ShownTable | None:
     """The known claims of each status, and the model's reserve for them if it is split that way."""
     reserves = {row["component"]: row for row in page.booked("reserves", origin=ALL)}
     rows = []

@@ -8,7 +8,7 @@ from typing import Any
 
 from xlsxwriter.utility import xl_range, xl_rowcol_to_cell
 
-from runoff.report.blocks import Table
+from runoff.report.blocks import ShownTable
 from runoff.report.sheets.formulas import Span, Term
 
 LONGEST_NAME = 31
@@ -101,7 +101,7 @@ class Sheet:
     def colour(self, cells: Span, **options: Any) -> None:
         self.rules.append(("conditional_format", self.local(cells.text), options))
 
-    def put_table(self, row: int, title: str, table: Table) -> int:
+    def put_table(self, row: int, title: str, table: ShownTable) -> int:
         """A table of the report, as values. Returns the next free row."""
         self.put(row, 0, title, HEADING)
         self.put_header(row + 1, table.headers)
