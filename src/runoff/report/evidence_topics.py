@@ -10,8 +10,7 @@ from runoff.simulation.total import ALL
 MODEL: Columns = {"label": ("Model", words)}
 MOST_FOLDS = 3
 CHARTED_FITS = {
-    "by_age": "Past payments at today's prices, by the claim's age, against the fit of {}. "
-    "The first age may hold only the claims that were reported late, which stand for pure IBNR.",
+    "by_age": "Past payments at today's prices, by the claim's age, against the fit of {}.",
     "margin_check": "Quantiles of payment size, against the fit of {}. Points on the dashed line mean a good fit.",
 }
 

@@ -42,6 +42,7 @@ TOPICS = (
     evidence_topics.models,
     reserve_topics.origins,
     reserve_topics.claims,
+    reserve_topics.large_claims,
     evidence_topics.unreported,
     reserve_topics.distribution,
     reserve_topics.one_year,

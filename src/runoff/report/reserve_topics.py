@@ -115,3 +115,31 @@ def claims(page: Page) -> list[Topic]:
     source = next((row["model"] for row in split if row["model"] in ("selected", *CLAIM_MODELS)), page.model)
     note = f"Reserved by {spoken(source)}." if modelled else "No model in this run reserves the line claim by claim."
     return topic("Largest open claims", table(rows, columns, note=note))
+
+
+def large_claims(page: Page) -> list[Topic]:
+    """The claims above the threshold and those of named events, which the claim-level model holds apart."""
+    model, large = page.view.fit_table("large_claims", page.line)
+    amounts = page.amounts(paid_to_date="Paid to date", case_reserve="Case reserves", reserve="Reserve")
+    amounts |= page.amounts(ultimate_above_threshold="Ultimate above the threshold")
+    columns = {"name": ("Claim", words), "origin": ("Origin", words)} | amounts
+    columns |= {"weight_in_fit": ("Weight in the fit", percent)}
+    rows = [row | {"name": row["claim_id"] or f"Rank {rank}"} for rank, row in enumerate(large[:CLAIMS_SHOWN], start=1)]
+    if rest := large[CLAIMS_SHOWN:]:
+        rows.append({"name": f"{len(rest):,} more"} | {key: sum(row[key] for row in rest) for key in amounts})
+    note = ""
+    if large:
+        rows.append({"name": "Total", "is_total": True} | {key: sum(row[key] for row in large) for key in amounts})
+        note = (
+            f"Claims whose incurred has passed {page.money(large[0]['threshold'])}. They are in the reserve, and are "
+            f"shown as {spoken(model)} has them before any judgement."
+        )
+    events = {"event": ("Event", words), "claims": ("Claims", fixed(0))} | amounts
+    events |= {"share_of_incurred": ("Share of incurred", percent)}
+    return topic(
+        "Large claims and events",
+        table(rows, columns, note=note, strong=lambda row: "is_total" in row),
+        table(
+            page.view.fit_table("events", page.line)[1], events, note="They are reserved, and teach the fit nothing."
+        ),
+    )
