@@ -1,6 +1,6 @@
 """Triangle methods against real outcomes: the Schedule P books, cut at their tenth year end.
 
-    python -m benchmarks.schedule_p [FILE] [--models selected,mack] [--paid-alone] [--simulations 2000]
+    python -m benchmarks.schedule_p [FILE] [--models selected,mack] [--paid-alone] [--no-premium]
 
 Each reserve is set beside what was paid up to the tenth age. By default the file is that of 1998-2007, to which no
 constant was fitted.
@@ -74,11 +74,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("file", nargs="?", type=Path, default=SECOND_DECADE)
     parser.add_argument("--models", default="selected,mack,cape-cod,incurred-chain-ladder,incurred-cape-cod")
-    parser.add_argument("--paid-alone", action="store_true", help="hide incurred and premium")
+    parser.add_argument("--paid-alone", action="store_true", help="hide incurred")
+    parser.add_argument("--no-premium", action="store_true", help="hide premium")
     parser.add_argument("--simulations", type=int, default=2000)
     options = parser.parse_args()
     books = Books.read(options.file)
-    books = replace(books, premium=None) if options.paid_alone else books
+    books = replace(books, premium=None) if options.no_premium else books
     scored = scores(books, model_names(options.models.split(",")), options.simulations, not options.paid_alone)
     with pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=200, float_precision=4, tbl_formatting="ASCII_MARKDOWN"):
         print(summary(scored))

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.skipif(
 
 def test_on_a_later_decade_it_beats_cape_cod_and_its_range_holds():
     models = ["credible-blend", "incurred-cape-cod"]
-    ours, cape_cod = summary(scores(Books.read(SECOND_DECADE), models, 400)).iter_rows(named=True)
+    ours, cape_cod = summary(scores(Books.read(SECOND_DECADE), models, 1000)).iter_rows(named=True)
     assert ours["books"] == 309
     assert all(ours[figure] < 0.9 * cape_cod[figure] for figure in ("error", "median", "by_origin"))
     assert all(0.85 <= ours[third] <= 0.95 for third in THIRDS)
@@ -27,7 +27,8 @@ def test_on_a_later_decade_it_beats_cape_cod_and_its_range_holds():
 @pytest.mark.parametrize("with_incurred", [True, False])
 def test_the_constants_are_fitted_to_the_same_figures_that_a_run_gives(with_incurred):
     for case in trials(Books.read(FIRST_DECADE), with_incurred):
-        together = blended(case.experience, shipped()).reserves
+        together = blended(case.experience, shipped()).payments[..., :-1].sum(axis=-1)
         for book in (0, 150, 315):
-            alone = expected_payments(case.books.line(book, with_incurred), Config()).sum(axis=1)
-            np.testing.assert_allclose(alone, together[book], rtol=1e-6, atol=1e-6)
+            alone = expected_payments(case.books.line(book, with_incurred), Config())
+            inside = (alone * case.books.grid.inside(alone.shape[1])).sum(axis=1)
+            np.testing.assert_allclose(inside, together[book], rtol=1e-6, atol=1e-6)

@@ -4,7 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 from pytest import approx
+from support import line_data
 from triangle_support import NA, fit, line_of, reserves, sample, totals
+
+from benchmarks.portfolios import Settings, build
 
 SIZES = np.array([100, 300, 120, 90, 200.0])
 PAID, INCURRED = np.array([1, 1.8, 2.2, 2.3, 2.35]), np.array([2, 2.3, 2.4, 2.45, 2.5])
@@ -49,8 +52,19 @@ def test_what_is_outstanding_at_the_oldest_age_is_paid_after_it():
 
 def test_a_line_that_has_run_off_has_no_tail():
     paid = upper(np.outer(SIZES, [1, 1.5, 1.6, 1.6, 1.6]))
-    assert blend(paid)[2] == approx(0, abs=1e-3)
     assert blend(paid, incurred=upper(np.outer(SIZES, [1.4, 1.6, 1.6, 1.6, 1.6])))[2] == approx(0, abs=1e-3)
+
+
+def test_a_paid_triangle_alone_gets_no_tail_but_is_told_what_one_would_add():
+    fitted, _, tail = blend(upper(np.outer(SIZES, [1, 1.8, 2.3, 2.6, 2.8])))
+    assert not tail.any() and any("has no tail" in warning for warning in fitted.warnings)
+
+
+def test_a_thin_line_of_claims_without_case_reserves_has_a_tail():
+    claims = build("medical", Settings(40), seed=1).claims.drop("case_reserve")
+    data = line_data(claims.filter(pl.col("accident_date").dt.year() > 2012), "2015-12-31")
+    fitted = fit("selected", data)
+    assert "Fell back to credible-blend" in fitted.warnings[0] and fitted.exact.paid[0, 0].sum() > 0
 
 
 def test_the_table_gives_each_origins_reserve():

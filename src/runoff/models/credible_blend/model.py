@@ -1,6 +1,7 @@
 """`credible-blend`: from a line's triangles to its fit and its tables."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -20,12 +21,13 @@ from runoff.models.triangle_methods.projection import Projection
 LONGEST_TAIL_YEARS, SMALLEST_REMAINDER = 15, 0.02
 """Cash flows follow the tail this long, or until this share of it is left. The last period takes the rest."""
 LARGE_TAIL = 0.25
-"""A tail above this share of the reserve is worth a warning, if the oldest origin has a tenth or more to pay."""
+"""A tail above this share of the reserve is worth a warning: if it is left out, or if the oldest origin is not yet
+`MOSTLY_PAID`."""
 MOSTLY_PAID = 0.9
 
 
 def fit(data: LineData, config: Config) -> Fit:
-    result = fit_method(credible_blend, data, config, measure="paid")
+    result = fit_method(partial(credible_blend, has_claims=data.book is not None), data, config, measure="paid")
     tables = dict(result.tables)
     if (cut := tables.pop("blend_part_origin", None)) is not None:
         is_latest = pl.col("origin") == data.grid.origins[-1]
@@ -40,11 +42,16 @@ def expected_payments(data: LineData, config: Config) -> Floats:
     return np.asarray(paid[0])
 
 
-def credible_blend(paid: History) -> Projection:
+def credible_blend(paid: History, has_claims: bool) -> Projection:
     require(paid, paid.settings.basis)
     experience, warnings = experience_of(paid)
     constants = shipped()
     result = blended(experience, constants)
+    if not has_claims and experience.incurred is None and experience.paid.given_tail is None:
+        # A paid triangle alone shows nothing outstanding. Whether to extrapolate it is for its owner to say.
+        warnings += _indicated_tail(result)
+        experience = replace(experience, paid=replace(experience.paid, given_tail=1.0))
+        result = blended(experience, constants)
     errors = constants.paid_range if experience.incurred is None else constants.incurred_range
     spread = uncertainty(paid.grid, result, _with_tail_spread(result, experience.period), errors)
     return Projection(
@@ -58,6 +65,17 @@ def credible_blend(paid: History) -> Projection:
         notes=_notes(experience, result),
         warnings=(*warnings, *_warnings(paid, experience, result)),
     )
+
+
+def _indicated_tail(result: Blended) -> list[str]:
+    tail = result.payments[:, -1].sum()
+    if tail <= LARGE_TAIL * abs(result.reserves.sum()):
+        return []
+    return [
+        f"The reserve has no tail, though payments have not ended by the oldest age. Run off as usual they would add "
+        f"{tail:,.0f}, a tail factor of {1 / result.pattern['paid_share'][-1]:.3f}. Give [triangle] tail, or add "
+        "the incurred triangle."
+    ]
 
 
 def _with_tail_spread(result: Blended, period: float) -> Floats:
@@ -92,7 +110,7 @@ def _blend_table(experience: Experience, result: Blended) -> pl.DataFrame:
 def _notes(experience: Experience, result: Blended) -> tuple[str, ...]:
     paid, incurred = experience.paid, experience.incurred
     if paid.given_tail is not None:
-        source = f"from the paid tail factor {paid.given_tail:.6g} of the settings"
+        source = f"by a tail factor of {paid.given_tail:.6g} on paid"
     elif incurred is None:
         source = f"as payments go on falling by {1 - result.tail_decay.item():.0%} a year"
     elif incurred.given_tail is not None:
