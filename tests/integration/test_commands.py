@@ -1,6 +1,7 @@
 """The command as a user runs it."""
 
 import json
+import logging
 import os
 import socket
 import sqlite3
@@ -13,6 +14,8 @@ import polars as pl
 import pytest
 from operating import RUNOFF, background, claims_file, eventually, is_gone, run, small_portfolio, tables, without_server
 
+import runoff
+from runoff.cli.printing import showing_progress
 from runoff.tasks.environment import PRIVACY
 
 QUICK = ["--models", "mack", "--simulations", 200]
@@ -76,6 +79,19 @@ def test_results_go_to_standard_output_and_progress_to_standard_error(prefect_se
     assert pl.read_csv(listed.encode()).filter(line=line)["mean"].to_list() == [float(reserves["mean"][0])] * 2
 
 
+@pytest.mark.parametrize("on_a_terminal", [True, False])
+def test_progress_takes_one_line(on_a_terminal, capsys, monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("TTY_COMPATIBLE", str(int(on_a_terminal)))
+    monkeypatch.setattr("runoff.cli.printing.SECONDS_BETWEEN_LOG_LINES", 3600)
+    with showing_progress():
+        for number in range(30):
+            logging.getLogger("runoff.progress").info(f"stage {number}")
+    shown = capsys.readouterr()
+    assert (shown.out, shown.err.count("\n")) == ("", 1)
+    assert ("stage 29" if on_a_terminal else "stage 0") in shown.err
+
+
 def test_bad_rows_exit_with_2_and_name_the_row(prefect_server, tmp_path):
     small_portfolio().with_columns(report_date=date(1999, 1, 1)).write_csv(tmp_path / "claims.csv")
     done = run("reserve", "claims.csv", "--as-of", "2012-12-31", "--out", "out", cwd=tmp_path)
@@ -117,7 +133,11 @@ def test_a_server_that_is_down_exits_with_1_in_one_sentence(tmp_path):
 def test_the_demo_backtests_its_portfolio_and_the_papers_triangles(prefect_server, tmp_path):
     done = run("demo", "--claims", 1500, "--simulations", 100, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    assert "synthetic" in done.stdout and "real triangles" in done.stdout
+    booked, backtest, *_, last = filter(None, done.stdout.splitlines())
+    total = runoff.open_run(tmp_path / "demo").summary().filter(line="all", model="selected")["mean"].item()
+    assert "synthetic" in booked and f"{total:,.0f}" in booked and backtest.startswith("Backtest")
+    assert "real triangles" in done.stdout and last.endswith("report.html")
+    assert "development-copula on" not in "".join(line for line in done.stderr.splitlines() if "Warning" in line)
     assert [path.name for path in tmp_path.iterdir()] == ["demo"]
     assert pl.read_csv(tmp_path / "demo/portfolio.csv")["claim_id"].n_unique() == 1500
     for folder, models in [("demo", {"selected", "development-copula", "mack"}), ("demo/paper", {"mack"})]:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from operating import small_portfolio
+from operating import skip_pictures, small_portfolio
 from typer.main import get_command
 from typer.testing import CliRunner
 
@@ -49,7 +49,8 @@ def users_files(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page) and page != TUTORIAL])
-def test_the_commands_run(prefect_server, users_files, page):
+def test_the_commands_run(prefect_server, users_files, monkeypatch, page):
+    skip_pictures(monkeypatch)
     if not any(words[0] == "init" for words in commands(page)):
         Path("runoff.toml").write_text("claims = ['claims.csv']\nmodels = ['mack']\nsimulations = 50\n")
     for name, *arguments in commands(page):
