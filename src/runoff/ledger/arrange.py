@@ -28,7 +28,8 @@ def in_order(rows: pl.DataFrame) -> pl.DataFrame:
     if "valuation_date" in rows.columns:
         rows = rows.rename({"valuation_date": "date"})
     named = [name for name in ("line", "claim_id") if name in rows.columns]
-    with ThreadPoolExecutor(2) as pool:
+    is_large = len(rows) > SPILLED_ROWS
+    with ThreadPoolExecutor(1 if is_large else 2) as pool:
         labels = dict(zip(named, pool.map(_ranked, rows.select(named)), strict=True))
         release()
         claim, n_ids = labels["claim_id"][0].astype(np.uint64), len(labels["claim_id"][1])
@@ -42,6 +43,7 @@ def in_order(rows: pl.DataFrame) -> pl.DataFrame:
         days = pl.coalesce(name for name in ("date", "report_date") if name in rows.columns)
         order = _order(claim, rows.select(days.cast(pl.Int32).fill_null(0)).to_series().to_numpy())
         numbers = pl.Series(claim if order is None else claim[order]).rle_id()
+        positions = None if order is None else pl.Series(order)
         del claim
 
         def moved(name: str) -> pl.Series:
@@ -50,11 +52,11 @@ def in_order(rows: pl.DataFrame) -> pl.DataFrame:
                 # Text is slow to move, and quick to take again from its sorted list.
                 ranks, distinct = labels.pop(name)
                 column = distinct.gather(ranks if order is None else ranks[order])
-            else:
+            elif name != "source" or column[0] != column.max() or column[0] != column.min():
                 column = column.rechunk()
                 release()
-                column = column if order is None else column.gather(order)
-            return spilled([column.to_frame()]).to_series() if len(column) > SPILLED_ROWS else column
+                column = column if positions is None else column.gather(positions)
+            return spilled([column.to_frame()]).to_series() if is_large else column
 
         # Those that take most room to move go while there is most room.
         names = sorted(rows.columns, key=lambda name: (name in labels, rows.schema[name] not in (MONEY, pl.String)))

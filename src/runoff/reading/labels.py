@@ -18,7 +18,13 @@ def parse_labels(cells: pl.Series) -> pl.Series:
 
 def run_starts(labels: pl.Series) -> pl.Series:
     """Whether each label differs from the one above. A claim's rows tend to stand together, so few do."""
-    return pl.concat([pl.Series(labels.name, [True])[: len(labels)], labels[1:].ne_missing(labels[:-1])])
+    # Chunk by chunk, since to compare a column with itself one row on would copy it whole.
+    starts, last = [pl.Series(labels.name, dtype=pl.Boolean)], None
+    for chunk in filter(len, labels.get_chunks()):
+        first = pl.Series(labels.name, [len(starts) == 1 or chunk[0] != last])
+        starts.append(pl.concat([first, chunk[1:].ne_missing(chunk[:-1])], rechunk=True))
+        last = chunk[-1]
+    return pl.concat(starts[1:] or starts)
 
 
 def are_simple(cells: pl.Series) -> bool:
