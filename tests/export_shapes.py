@@ -214,6 +214,7 @@ def descriptive_columns(rows, seed):
         "Payment Type": by_row(["Partial", "Final", "Supplement"]),
         "Payee": by_row(["Claimant", "Legal", "Recovery agent"]),
         "Check Status": by_row(["Cleared", "Issued", "Outstanding"]),
+        "Litigation Status": by_row(["None", "Legal action", "In recovery"]),
         "Coverage": by_row(["BI", "PD"]),
         "Team": by_row(["A", "B", "C", "D"]),
         "Grade": by_claim(["C", "D"]),

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 import pytest
-from export_shapes import AS_OF, CLAIM, SHAPES, book, descriptive_columns, heads, plain, type_words
+from export_shapes import AS_OF, CLAIM, SHAPES, book, descriptive_columns, heads, plain, runs_named_by_month, type_words
 from extracts import read, refusal, saved
 
 from runoff.config.load import load_config
@@ -78,6 +78,14 @@ def test_descriptive_columns_and_parts_stop_nothing(header, seed):
     rows = book(seed)
     wide = plain(rows).hstack(rows.select(**descriptive_columns(rows, seed))).rename({"paid": header})
     assert read(wide).rows.equals(read(plain(rows)).rows)
+
+
+def test_what_describes_a_claim_in_its_loss_runs_stops_nothing():
+    runs = pl.concat(run.with_columns(as_of=pl.lit(name[7:])) for name, run in runs_named_by_month(book(0, 40)).items())
+    size = pl.col("claim_id").rank("dense") * 37.15
+    age = (pl.col("as_of").str.tail(4).cast(pl.Int64) - 2018) * 365 - pl.col("report_date").dt.ordinal_day()
+    described = runs.drop("Reserve").with_columns(Benefit=size, Estimate=size * 9, Days_Open=age)
+    assert len(read(described).rows) == len(runs)
 
 
 def test_the_lines_that_ignore_a_column_read_the_file_as_it_stands():

@@ -119,8 +119,9 @@ def _role(sample: ClaimSample, header: str, numbers: Floats) -> str | None:
         return None
     histories = sample.claims_with_several_rows(sample.of_claim(values != 0) > 0)
     # What stands on every row of a claim describes it. In a loss run it may have been paid before the first.
-    if not varies and histories >= (1 if named is None else ENOUGH_CLAIMS):
-        return named if sample.columns.kind == "snapshots" and named in BEHAVES else None
+    if not varies and histories >= (ENOUGH_CLAIMS if named in BEHAVES else 1):
+        is_past = named == "recovery" or not sample.varies(sample.amount("paid_to_date"))
+        return named if sample.columns.kind == "snapshots" and named in BEHAVES and is_past else None
     if named:
         return named
     if not _looks_like_money(sample, numbers) or not (varies or (numbers == 0).any()):

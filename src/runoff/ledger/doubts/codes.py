@@ -160,8 +160,8 @@ def _sorted(amounts: _Amounts, header: str, cells: pl.Series) -> tuple[dict[str,
     rows = {code: _rows(cells, code) & amounts.moves for code in cells.unique().sort()}
     kinds = {code: kind for code in rows if (kind := code_named(code, whole=not (sorts_rows or names_kind)))}
     if says(header, "status"):
-        # An outstanding cheque is one that is not yet cashed.
-        kinds = {code: "payment" if kind == "reserve" else kind for code, kind in kinds.items()}
+        # A status can only undo an amount: an outstanding cheque is no reserve, nor a claim in recovery a recovery.
+        kinds = {code: kind if kind in ("ignored", "reversed") else "payment" for code, kind in kinds.items()}
     unknown = {code: among for code, among in rows.items() if code and code not in kinds and among.any()}
     if unknown and varies and sample.columns.kind == "transactions" and not _is_a_figure(sample, header, list(rows)):
         kinds |= {code: "reserve" for code, among in unknown.items() if _is_reserve(amounts, among)}

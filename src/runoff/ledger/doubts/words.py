@@ -45,6 +45,7 @@ NOT_MONEY = (
     r"\b(id|no|nr|num|nbr|number|ref|reference|code|cd|key|seq|sequence|year|yr|month|quarter|period|week|days?|lag|delay"
     r"|age|date|dt|time|count|cnt|pct|percent|percentage|rate|ratio|share|factor|score|flag|indicator|type|status|zip"
     r"|postcode|version|batch|limit|[ymq]td|prior|previous|initial|original|ri|vat|gst)\b|premium|reinsur|ceded|nummer"
+    r"|hourly|daily|weekly|monthly|annual|average|maximum|\b(repair|damage) estimate"
 )
 """A column of numbers with such a word is no further money of the claim's, whatever else its header says."""
 DESCRIBES = (
