@@ -220,14 +220,15 @@ def fit_range(cases: Sequence[Trial], values: Values, measure: str) -> Values:
     bounds = list(zip(search.lowest, search.highest, strict=True))
     found = minimize(loss, search.start, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-5, "eps": 1e-5})
     values = search.at(found.x)
-    values[table] = _calibrated(cases, results, values[table])
+    real = [(case, result) for case, result in zip(cases, results, strict=True) if not case.books.is_synthetic]
+    values[table] = _calibrated(real, values[table])
     values[table]["news_power"] = _news_power(cases[0], values, table)
     return values
 
 
-def _calibrated(cases: Sequence[Trial], results: Sequence[Blended], fitted: dict[str, float]) -> dict[str, float]:
+def _calibrated(scored: Sequence[tuple[Trial, Blended]], fitted: dict[str, float]) -> dict[str, float]:
     """Scales the errors that every book has, and apart those that come of its own noise, so that the 5-95% range
-    holds 90% of the totals in each third of the books by size."""
+    holds 90% of the real totals in each third of the books by size."""
 
     def scaled(logs: Floats) -> dict[str, float]:
         multiples = dict.fromkeys(USUAL_ERRORS, np.exp(logs[0])) | dict.fromkeys(OWN_VARIANCES, np.exp(2 * logs[1]))
@@ -244,8 +245,8 @@ def _calibrated(cases: Sequence[Trial], results: Sequence[Blended], fitted: dict
         return np.bincount(case.books.thirds, is_held) / np.bincount(case.books.thirds)
 
     def gaps(logs: Floats) -> Floats:
-        shares = [held(case, result, logs) for case, result in zip(cases, results, strict=True)]
-        return np.asarray(np.average(shares, axis=0, weights=[case.weight for case in cases]) - 0.9)
+        shares = [held(case, result, logs) for case, result in scored]
+        return np.asarray(np.average(shares, axis=0, weights=[case.weight for case, _ in scored]) - 0.9)
 
     return scaled(least_squares(gaps, np.zeros(2), bounds=(-0.7, 0.7), xtol=1e-3).x)
 
@@ -303,8 +304,12 @@ def derive(books: Books, with_range: bool = True) -> Values:
     values = start()
     for measure in ("incurred", "paid"):
         cases = trials(books, with_incurred=measure == "incurred")
-        values = fit_reserves(cases, values, measure)
-        values = fit_range(cases, values, measure) if with_range else values
+        values = _rounded(fit_reserves(cases, values, measure))
+        values = _rounded(fit_range(cases, values, measure)) if with_range else values
+    return values
+
+
+def _rounded(values: Values) -> Values:
     return {table: {name: float(f"{value:.3g}") for name, value in rows.items()} for table, rows in values.items()}
 
 

@@ -33,6 +33,7 @@ class Books:
     premium: Floats | None
     size: int = SIZE
     """The number of origins, and of ages in the triangle. Later ages, where there are any, show its tail."""
+    is_synthetic: bool = False
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -97,7 +98,8 @@ class Books:
     def hastened(self) -> Self:
         """Synthetic short-tailed books: each year of age stands for two, so the last five origins' amounts emerge
         twice as fast."""
-        return replace(self, paid=self.paid[..., 1::2], incurred=self.incurred[..., 1::2]).cut(SIZE // 2, SIZE // 2)
+        hastened = replace(self, paid=self.paid[..., 1::2], incurred=self.incurred[..., 1::2], is_synthetic=True)
+        return hastened.cut(SIZE // 2, SIZE // 2)
 
     def delayed(self, delays: Floats) -> Self:
         """Synthetic long-tailed books: each origin's amounts emerge later by 0, 1, 2... years, in random shares
@@ -110,7 +112,7 @@ class Books:
                 [shares[..., [lag]] * padded[..., len(delays) - lag :][..., :SIZE] for lag in range(len(delays))], 0
             )
 
-        return replace(self, paid=late(self.paid), incurred=late(self.incurred))
+        return replace(self, paid=late(self.paid), incurred=late(self.incurred), is_synthetic=True)
 
     def line(self, book: int, with_incurred: bool = True) -> LineData:
         """What was known of one book at the valuation date."""

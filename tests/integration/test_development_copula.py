@@ -157,7 +157,8 @@ def test_what_the_first_loss_run_lumps_together_is_not_fitted():
 @pytest.mark.parametrize("n", [3, 12, 60, 400])
 @pytest.mark.parametrize(("as_of", "grain"), [("2011-12-31", "year"), ("2009-02-28", "year"), ("2008-07-31", "month")])
 def test_a_thin_line_falls_back_and_says_so(n, as_of, grain):
-    results = reserve(truth.claims(n, seed=n), as_of, grain=grain, allow_stale=True)
+    form = {"form": "settlement" if as_of == "2009-02-28" else "paper"}
+    results = reserve(truth.claims(n, seed=n), as_of, grain=grain, allow_stale=True, development_copula=form)
     assert np.isfinite(totals(results)["all"])
     assert any("Only" in warning for warning in results.warnings)
 

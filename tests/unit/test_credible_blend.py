@@ -91,6 +91,8 @@ def test_an_incurred_tail_factor_is_paid_after_the_oldest_age():
     _, inside, tail = blend(paid, {"incurred": {"tail": 1.1}}, incurred=incurred)
     assert inside == approx(SIZES * (PAID[-1] - PAID[::-1]), rel=0.01, abs=1e-3)
     assert tail == approx(SIZES * (1.1 * INCURRED[-1] - PAID[-1]), rel=0.01)
+    paid, incurred = noisy()
+    assert blend(paid, {"incurred": {"tail": 1.5}}, incurred=incurred)[1] == approx(blend(paid, incurred=incurred)[1])
 
 
 def test_chosen_factors_and_exclusions_are_honoured():
@@ -106,7 +108,8 @@ def test_chosen_factors_and_exclusions_are_honoured():
 def test_a_given_loss_ratio_is_the_expected_loss_and_an_unused_choice_is_named():
     fitted, *_ = blend(noisy()[0], {"loss_ratio": 0.9, "average": "simple"}, premium=[2000] * 8)
     expected = fitted.tables["blend"].filter(method="paid expected loss")["reserve"][-1]
-    assert expected == approx(1800 * (1 - fitted.tables["pattern"]["paid_share"][0]))
+    first, *_, last = fitted.tables["pattern"]["paid_share"]
+    assert expected == approx(1800 * (last - first))
     assert any("average" in warning for warning in fitted.warnings)
 
 
@@ -146,4 +149,6 @@ def test_the_draws_have_the_stated_mean_and_error():
     drawn, errors = totals(fitted, 10_000), fitted.exact.errors
     assert drawn.mean() == approx(reserves(fitted).sum(), rel=0.01)
     assert drawn.std() == approx(errors["std"][-1], rel=0.04)
-    assert (0.3 * errors["std"] < errors["one_year_std"]).all() and (errors["one_year_std"] < errors["std"]).all()
+    shares = errors["one_year_std"][1:] / errors["std"][1:]
+    assert shares[0] == approx(1), "the second origin has one year to go"
+    assert (np.diff(shares[:-1]) < 0).all() and shares[-2] > 0.3

@@ -5,17 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from runoff.arrays import Floats
-from runoff.models.credible_blend.constants import IncurredConstants, PatternConstants
-from runoff.models.credible_blend.experience import Experience, MeasureRecord, before, by_age, exposed, total
+from runoff.models.credible_blend.constants import PatternConstants
+from runoff.models.credible_blend.experience import Experience, MeasureRecord, by_age, exposed, total
 from runoff.models.credible_blend.sizes import LEAST_SHARE, developed_shares, noise
 from runoff.models.triangle_methods.history import ratio
 
 LARGEST_EXCESS = 0.5
 """Recent diagonals move a step by at most this share of its activity."""
-FASTEST_PACE = 2.0
-"""A step pays more than is outstanding where recoveries follow, but never more than this multiple of it."""
-SLOWEST_PACE = 0.01
-"""The least yearly pace that one step suggests for the next."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +37,7 @@ def emergence(
     dispersion = noise(measure, sizes, activity)
 
     shares, credibility = own.copy(), (size > 0) * 1.0
-    for step in _steps_with_a_guide(experience):
+    for step in steps_with_a_guide(experience):
         last_year = shares[..., step - year : step].sum(axis=-1)
         to_emerge = np.clip(1 - shares[..., :step].sum(axis=-1), 0, 1)
         # Of shares that fall by a fixed ratio, this is that ratio.
@@ -78,28 +74,11 @@ def emergence(
     )
 
 
-def payment_pace(
-    experience: Experience, ultimates: Floats, dispersion: Floats, memory: float, constants: IncurredConstants
-) -> tuple[Floats, Floats]:
-    """By step: the share that it pays of what was outstanding, given `ultimates`; and the credibility of its cells."""
-    paid, period = experience.paid, experience.period
-    weights = experience.weights(paid.used, memory)
-    outstanding = exposed(weights, ultimates) - by_age(weights, before(paid.cumulative))
-    own = np.clip(ratio(by_age(weights, paid.increments), outstanding), 0, FASTEST_PACE)
-    evidence = np.abs(outstanding)
-    credibility = ratio(evidence, evidence + constants.pace_ballast * dispersion)
-
-    usual, persistence = 1 - (1 - constants.usual_pace) ** period, constants.pace_persistence
-    pace, guided = own.copy(), _steps_with_a_guide(experience)
-    credibility[..., : guided.start] = evidence[..., : guided.start] > 0
-    pace[..., : guided.start] += usual * (1 - credibility[..., : guided.start])
-    for step in guided:
-        suggested = (
-            persistence * np.clip(pace[..., step - experience.steps_a_year], SLOWEST_PACE * period, 1)
-            + (1 - persistence) * usual
-        )
-        pace[..., step] = credibility[..., step] * own[..., step] + (1 - credibility[..., step]) * suggested
-    return pace, credibility
+def years_share(experience: Experience, developed: Floats, years_before_oldest: int) -> Floats:
+    """The share that emerges in one of the last years of age. The first age's amount is no development."""
+    steps = experience.steps_a_year
+    end = max(experience.grid.n_ages - 1 - years_before_oldest * steps, 0)
+    return developed[..., [end]] - developed[..., [max(end - steps, 0)]]
 
 
 def with_given_factors(developed: Floats, measure: MeasureRecord) -> Floats:
@@ -123,7 +102,7 @@ def _unsteadiness(experience: Experience, measure: MeasureRecord, misses: Floats
     return np.minimum(ratio(total(missed**2), total(paid**2)), 1)
 
 
-def _steps_with_a_guide(experience: Experience) -> range:
+def steps_with_a_guide(experience: Experience) -> range:
     """The first year is no guide to the second, as its accidents were still happening."""
     grid = experience.grid
     return range(int(np.searchsorted(grid.age_months, 24)) + 1, grid.n_ages)

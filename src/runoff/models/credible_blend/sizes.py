@@ -101,7 +101,7 @@ def _chain_ladder_shares(measure: MeasureRecord) -> Floats:
 
 def _without_business(measure: MeasureRecord, developed: Floats, dispersion: Floats) -> Floats:
     """By origin: whether having nothing is more than luck. Empty origins that follow such a one to the end are too."""
-    is_empty = ~measure.cumulative.any(axis=-1)
+    is_empty = np.asarray(~measure.cumulative.any(axis=-1))
     usual_size = ratio(total(np.abs(measure.latest)), total(developed * ~is_empty))
     is_overdue = (developed * usual_size > MISSED_PAYMENTS * dispersion) & (developed > LEAST_SHARE_DUE)
     is_trailing = np.logical_and.accumulate(is_empty[..., ::-1], axis=-1)[..., ::-1]

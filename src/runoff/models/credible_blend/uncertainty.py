@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from runoff.arrays import Floats
+from runoff.arrays import Floats, Ints
 from runoff.grid import Grid
 from runoff.models.credible_blend.constants import RangeConstants
 from runoff.models.credible_blend.estimates import Blended
@@ -31,9 +31,9 @@ class Uncertainty:
     constants: RangeConstants
 
     @property
-    def periods(self) -> Floats:
+    def periods(self) -> Ints:
         """By origin and age: the future period, from 0."""
-        return np.maximum(np.arange(self.mean.shape[-1]) - self.grid.latest_age[:, None] - 1, 0)
+        return np.asarray(np.maximum(np.arange(self.mean.shape[-1]) - self.grid.latest_age[:, None] - 1, 0))
 
     @property
     def calendar_variance(self) -> float:
@@ -45,7 +45,8 @@ class Uncertainty:
         whole, tail = gross.sum(axis=-1), gross[..., n_ages:].sum(axis=-1)
         periods = self.periods[:, :n_ages]
         by_period = np.zeros((*whole.shape, n_ages))
-        np.add.at(by_period, (..., np.arange(len(periods))[:, None], periods), gross[..., :n_ages])
+        for age in range(n_ages):
+            by_period[..., np.arange(len(periods)), periods[:, age]] += gross[..., age]
         products = _outer(whole)
         with_periods = (
             products

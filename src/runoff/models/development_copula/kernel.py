@@ -150,7 +150,7 @@ def simulate(
         totals[claim] = _run_off(rng, waits, copula, settlement, limits, paths, n_scenarios, start, paid, ceded)
 
     # Typed as an open claim's are, so that one compiled function serves both.
-    zero, no_past = np.int64(0), np.zeros(dimension)
+    zero, no_past = int(np.int64(0)), np.zeros(dimension)
     for origin in range(n_origins):
         start = _Start(
             component=zero + IBNR, origin=origin, wait_row=zero, made=zero, paid=0.0, location=no_past, distance=0.0
