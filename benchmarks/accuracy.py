@@ -1,6 +1,6 @@
-"""How close `selected` comes to what was later paid, and how often its range holds.
+"""How close `selected` comes to what was later paid, beside what an actuary does today, and how often its range holds.
 
-    python -m benchmarks.accuracy generated [--portfolios 1000] [--first-seed 0]
+    python -m benchmarks.accuracy generated [--portfolios 500] [--first-seed 0]
     python -m benchmarks.accuracy panel PANEL.csv [--without-case-reserves]
 
 A panel lists cases as `family,file,year,horizon`. Errors are shares of what was paid on the scored cells, averaged
@@ -8,7 +8,7 @@ within a family and then over the families. The model's constants were chosen on
 """
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -17,18 +17,22 @@ import numpy as np
 import polars as pl
 
 from benchmarks.portfolios import generate
+from benchmarks.practice import practice
 from runoff import stages
 from runoff.arrays import Floats
 from runoff.config.load import load_config
 from runoff.ledger.classify import classify, lines_at
+from runoff.ledger.ledger import Ledger
 from runoff.ledger.read import read_ledger
 from runoff.models.interface import LineData
-from runoff.scoring.scores import crps, percentile
+from runoff.scoring.outcome import realised
+from runoff.scoring.scores import percentile
 from runoff.simulation.forecast import Forecast
 
-BASELINE, RANGE_BASELINE = "chain-ladder", "mack"
 LARGE = 7_000
 """Claims. About half of the generated portfolios have more."""
+SHORT_YEARS, SHORT_EVERY = 4, 3
+"""Every third generated portfolio is valued after four years, when its history is shorter than its run-off."""
 
 
 @dataclass(frozen=True)
@@ -40,114 +44,143 @@ class Case:
     """By origin, on the scored cells."""
     paid_in_all: float
     horizon: int
+    claim_costs: Floats
+    """By claim: what it paid later, and its case reserve at the end of the data."""
+
+
+def line_at(claims: pl.DataFrame | Ledger, as_of: date) -> LineData:
+    config = load_config()
+    ledger = claims if isinstance(claims, Ledger) else read_ledger(claims, config)
+    (line,) = lines_at(ledger, as_of)
+    book = classify(ledger, line, as_of, config)
+    return stages.build_triangles(book, [book], None)
 
 
 def case(family: str, name: str, claims: pl.DataFrame, as_of: date, horizon: int) -> Case:
-    config = load_config()
-    ledger = read_ledger(claims, config)
-    (line,) = lines_at(ledger, as_of)
-    book = classify(ledger, line, as_of, config)
+    ledger = read_ledger(claims, load_config())
+    data = line_at(ledger, as_of)
+    grid = data.grid
     later = (
-        ledger.rows.with_columns(origin=book.grid.origin_of(pl.col("accident_date").first().over("claim")))
-        .filter(pl.col("date") > as_of, pl.col("origin") < book.grid.n_origins)
-        .select("origin", pl.col("paid").cast(pl.Float64), period=book.grid.period_of(pl.col("date")))
+        ledger.rows.with_columns(origin=grid.origin_of(pl.col("accident_date").first().over("claim")))
+        .filter(pl.col("date") > as_of, pl.col("origin") < grid.n_origins)
+        .select("origin", pl.col("paid").cast(pl.Float64), period=grid.period_of(pl.col("date")))
     )
     scored = later.filter(pl.col("period") < pl.min_horizontal("origin", horizon))
-    paid = np.bincount(scored["origin"].to_numpy(), scored["paid"].to_numpy(), book.grid.n_origins)
-    return Case(family, name, stages.build_triangles(book, [book], None), paid, later["paid"].sum(), horizon)
+    paid = np.bincount(scored["origin"].to_numpy(), scored["paid"].to_numpy(), grid.n_origins)
+    return Case(family, name, data, paid, later["paid"].sum(), horizon, realised(ledger, data.book, 1).claim_costs)
 
 
-def generated(n: int, first_seed: int) -> Iterator[Case]:
-    for book in map(generate, range(first_seed, first_seed + n)):
-        yield case(book.family, f"seed {book.seed}", book.claims, book.as_of, book.horizon)
+def generated(n: int, first_seed: int, n_claims: int | None = None) -> Iterator[Case]:
+    for seed in range(first_seed, first_seed + n):
+        book = generate(seed, n_claims=n_claims)
+        early = book.settings.accident_years - SHORT_YEARS if seed % SHORT_EVERY == 0 else 0
+        yield case(book.family, f"seed {seed}", book.claims, date(book.as_of.year - early, 12, 31), book.horizon)
 
 
-def panel(path: Path, dropped: list[str]) -> Iterator[Case]:
+def panel(path: Path, dropped: Sequence[str] = ()) -> Iterator[Case]:
     for family, file, year, horizon in pl.read_csv(path).iter_rows():
         claims = pl.read_csv(path.parent / file, try_parse_dates=True, infer_schema_length=None)
         yield case(family, f"{file} {year}", claims.drop(dropped, strict=False), date(year, 12, 31), horizon)
 
 
-def measure(each: Case, model: str, simulations: int) -> dict[str, object]:
+def errors(each: Case, method: str, inside: Floats, reserve: float, claim_reserves: Floats | None) -> dict[str, object]:
+    """`inside` is by origin and future period."""
+    book, misses = each.data.require_book(), (inside[:, : each.horizon].sum(axis=1) - each.paid) / each.paid.sum()
+    row = {"family": each.family, "case": each.name, "method": method, "claims": len(book.claims)}
+    row |= {"case_reserves": book.has_case_reserves, "years": book.grid.n_origins}
+    row |= {"miss": misses.sum(), "by_year": np.abs(misses).sum(), "whole_miss": reserve / each.paid_in_all - 1}
+    is_open = (book.claims["status"] != "closed").to_numpy()
+    if claim_reserves is None or not book.has_case_reserves:
+        return row
+    claim_misses, cost = (claim_reserves - each.claim_costs)[is_open], each.claim_costs[is_open].mean()
+    return row | {
+        "claim_mae": np.abs(claim_misses).mean() / cost,
+        "claim_rmse": np.sqrt(np.mean(claim_misses**2)) / cost,
+    }
+
+
+def practice_errors(each: Case) -> dict[str, object]:
+    """A claim's own figure in practice is its handler's."""
+    inside, reserves = practice(each.data)
+    case_reserves = each.data.require_book().claims["case_reserve"].cast(pl.Float64).fill_null(0).to_numpy()
+    return errors(each, "practice", inside, reserves.sum(), case_reserves)
+
+
+def measure(each: Case, model: str, simulations: int) -> list[dict[str, object]]:
+    """The model's row, then that of practice."""
     forecast = stages.forecast(each.data, model, load_config(simulations=simulations, seed=1))
     assert isinstance(forecast, Forecast), forecast
-    draws, book, actual = forecast.paid["all"], each.data.require_book(), each.paid.sum()
-    inside = (draws.mean - draws.tail)[:, : each.horizon]
-    misses = (inside.sum(axis=1) - each.paid) / actual
-    row = {"family": each.family, "case": each.name, "model": model, "claims": len(book.claims)}
-    row |= {"case_reserves": book.has_case_reserves, "miss": misses.sum(), "by_year": np.abs(misses).sum()}
-    row |= {"whole_miss": draws.mean.sum() / each.paid_in_all - 1}
+    draws = forecast.paid["all"]
+    row = errors(each, "model", draws.mean - draws.tail, draws.mean.sum(), forecast.claim_reserves)
     if draws.inside_by_period is not None:
-        totals = draws.inside_by_period[:, : each.horizon].sum(axis=1)
-        row |= {"percentile": percentile(totals, actual), "crps": crps(totals, actual) / actual}
-        row |= {"whole_percentile": percentile(draws.totals, each.paid_in_all)}
-    return row
+        row["percentile"] = percentile(draws.inside_by_period[:, : each.horizon].sum(axis=1), each.paid.sum())
+        row["whole_percentile"] = percentile(draws.totals, each.paid_in_all)
+    return [row, practice_errors(each)]
 
 
-def summary(rows: pl.DataFrame, model: str, whole: bool) -> dict[str, float]:
-    """Of `model`, beside chain ladder's error and Mack's range."""
+def summary(rows: pl.DataFrame) -> dict[str, float | None]:
+    """The figures of the whole reserve mean something only for books that have run off to the end."""
 
-    def mean(name: str, value: pl.Expr) -> float:
-        return rows.filter(model=name).group_by("family").agg(value.mean().alias("value"))["value"].mean()
+    def mean(method: str, value: pl.Expr) -> float | None:
+        if not set(value.meta.root_names()) <= set(rows.columns):
+            return None
+        return rows.filter(method=method).group_by("family").agg(value.mean().alias("value"))["value"].mean()
 
-    def held(name: str, column: str = "percentile") -> float:
-        return rows.filter(model=name)[column].is_between(0.05, 0.95).mean()
+    def ratio(column: str) -> float | None:
+        own, rival = (mean(method, pl.col(column).abs()) for method in ("model", "practice"))
+        return own and rival and own / rival
 
-    total, by_year, score = pl.col("miss").abs(), pl.col("by_year"), pl.col("crps")
-    figures = {
-        "cases": len(rows.filter(model=model)),
-        "error": mean(model, total),
-        "chain ladder": mean(BASELINE, total),
-        "ratio": mean(model, total) / mean(BASELINE, total),
-        "ratio by year": mean(model, by_year) / mean(BASELINE, by_year),
-        "held": held(model),
-        "Mack held": held(RANGE_BASELINE),
-        "CRPS": mean(model, score),
-        "Mack CRPS": mean(RANGE_BASELINE, score),
+    return {
+        "cases": len(rows.filter(method="model")),
+        "error": mean("model", pl.col("miss").abs()),
+        "ratio": ratio("miss"),
+        "by year": ratio("by_year"),
+        "held": mean("model", pl.col("percentile").is_between(0.05, 0.95)),
+        "claim: absolute": ratio("claim_mae"),
+        "claim: squared": ratio("claim_rmse"),
+        "whole: ratio": ratio("whole_miss"),
+        "whole: bias": mean("model", pl.col("whole_miss")),
+        "whole: held": mean("model", pl.col("whole_percentile").is_between(0.05, 0.95)),
     }
-    if whole:
-        whole_error = pl.col("whole_miss").abs()
-        figures |= {"whole: ratio": mean(model, whole_error) / mean(BASELINE, whole_error)}
-        figures |= {"whole: held": held(model, "whole_percentile")}
-    return figures
 
 
-def report(rows: pl.DataFrame, model: str, whole: bool) -> pl.DataFrame:
-    """`whole` adds the whole reserve, tail included, for books that have run off to the end."""
-    parts = {"all": pl.lit(True)} | {
-        family: pl.col("family") == family for family in rows["family"].unique(maintain_order=True)
-    }
-    if whole:
+def report(rows: pl.DataFrame, is_generated: bool) -> pl.DataFrame:
+    parts = {"all": pl.lit(True)} | {name: pl.col("family") == name for name in rows["family"].unique().sort()}
+    if is_generated:
+        has_case_reserves, is_short = pl.col("case_reserves"), pl.col("years") <= SHORT_YEARS
         parts |= {f"under {LARGE:,} claims": pl.col("claims") < LARGE, "larger": pl.col("claims") >= LARGE}
-        parts |= {"with case reserves": pl.col("case_reserves"), "without": ~pl.col("case_reserves")}
+        parts |= {"with case reserves": has_case_reserves, "with, short": has_case_reserves & is_short}
+        parts |= {"without": ~has_case_reserves, "without, short": ~has_case_reserves & is_short}
     chosen = {name: rows.filter(part) for name, part in parts.items()}
-    return pl.DataFrame({"books": name} | summary(part, model, whole) for name, part in chosen.items() if len(part))
+    table = pl.DataFrame([{"books": name} | summary(part) for name, part in chosen.items() if len(part)])
+    return table if is_generated else table.drop("^whole.*$")
+
+
+def show(table: pl.DataFrame) -> None:
+    with pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=220, float_precision=3, tbl_formatting="MARKDOWN"):
+        print(table)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("source", choices=["generated", "panel"])
     parser.add_argument("panel", type=Path, nargs="?")
-    parser.add_argument("--portfolios", type=int, default=1_000)
+    parser.add_argument("--portfolios", type=int, default=500)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--without-case-reserves", action="store_true")
     parser.add_argument("--model", default="selected")
-    parser.add_argument("--simulations", type=int, default=1_000)
+    parser.add_argument("--simulations", type=int, default=500)
     options = parser.parse_args()
     is_generated = options.source == "generated"
     dropped = ["case_reserve", "incurred_to_date"] if options.without_case_reserves else []
     cases = generated(options.portfolios, options.first_seed) if is_generated else panel(options.panel, dropped)
-    models = [options.model, BASELINE, RANGE_BASELINE]
-    rows = pl.DataFrame([measure(each, model, options.simulations) for each in cases for model in models])
-    with pl.Config(
-        tbl_rows=-1, tbl_cols=-1, tbl_width_chars=200, fmt_str_lengths=60, float_precision=3, tbl_formatting="MARKDOWN"
-    ):
-        if not is_generated:
-            print(rows.pivot("model", index="case", values=["miss", "percentile"]).drop(f"percentile_{BASELINE}"))
-        print(report(rows, options.model, is_generated))
-    errors = rows.pivot("model", index="case", values="miss")
-    closer = (errors[BASELINE].abs() < errors[options.model].abs()).sum()
-    print(f"Chain ladder is closer in {closer} of {len(errors)} cases.")
+    measured = [row for each in cases for row in measure(each, options.model, options.simulations)]
+    rows = pl.DataFrame(measured, infer_schema_length=None)
+    misses = rows.pivot("method", index="case", values="miss")
+    if not is_generated:
+        show(misses)
+    show(report(rows, is_generated))
+    print(f"Practice is closer in {(misses['practice'].abs() < misses['model'].abs()).sum()} of {len(misses)} cases.")
 
 
 if __name__ == "__main__":

@@ -73,7 +73,8 @@ def _development(data: LineData, rng: np.random.Generator) -> tuple[Fit, Referen
 
 def _conditional(data: LineData, rng: np.random.Generator) -> tuple[Fit, Reference]:
     fit = replace(completed(fitter("conditional-copula")(data, load_config())), variants={})
-    return fit, lambda size: conditional_reference.simulate(fit.draw, rng, range(size)).payments
+    paths, risk = fit.draw.paths, fit.draw.risk
+    return fit, lambda size: conditional_reference.simulate(paths, rng, risk.factors(rng, range(size)))[1]
 
 
 def _measure(data: LineData, model: str, fit: Fit, reference: Reference, rng: np.random.Generator) -> Timings:

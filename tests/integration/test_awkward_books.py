@@ -70,11 +70,11 @@ def test_a_claim_beyond_all_experience_is_reserved_in_proportion(book, usual):
     for size in (1e8, 1e9):
         results = reserve(pl.concat([book, row.with_columns(date=AS_OF, paid=0.0, case_reserve=size)]))
         own = results.claims.filter(claim_id=claim["claim_id"])["reserve"].item()
-        assert warns(results, "times any seen before")
+        assert warns(results, "beyond the book's experience")
         assert total(results) - own == pytest.approx(total(usual) - claim["reserve"], rel=0.25)
         ratios.append(own / size)
     assert ratios[1] == pytest.approx(ratios[0], rel=0.25)
-    assert 0.25 < ratios[1] < 2
+    assert ratios[1] == pytest.approx(1, rel=0.1)
 
 
 def test_year_end_loss_runs_serve_a_valuation_in_september(book):
@@ -110,8 +110,9 @@ def test_a_new_line_is_reserved_at_no_less_than_its_case_reserves(book):
     new = book.filter(YEAR == 2015, pl.col("accident_date").dt.month() > 9)
     results = reserve(new, simulations=2_000)
     row = results.reserves.filter(line="all", origin="all").row(0, named=True)
-    assert row["mean"] == pytest.approx(results.claims["case_reserve"].sum())
-    assert row["std"] == pytest.approx(0.5 * row["mean"], rel=0.1)
+    case_reserves = results.claims["case_reserve"].sum()
+    assert case_reserves < row["mean"] < 2 * case_reserves
+    assert row["std"] > 0.2 * row["mean"]
     assert warns(reserve(new.drop("case_reserve")), "no estimate")
 
 

@@ -24,6 +24,8 @@ class Outcome:
     ibnr_counts: Floats | None = None
     claim_costs: Floats | None = None
     """By row of `Book.claims`: all that it paid later, plus its case reserve at the end of the data."""
+    tail_paid: Floats | None = None
+    """Past the oldest age seen, by every later period that the data covers."""
 
 
 def scored_periods(ledger: Ledger, grid: Grid, horizon_years: int | None) -> int:
@@ -53,22 +55,27 @@ def realised(ledger: Ledger, book: Book, n_periods: int) -> Outcome:
     reports = unreported.unique("claim", keep="first", maintain_order=True).with_columns(
         date=pl.col("date" if ledger.layout == "snapshots" else "report_date"), one=1
     )
-    paid = _by_period(later, "paid", grid, n_periods)
+    # The oldest origin has reached the oldest age, the next is one short of it, and so on.
+    is_inside = grid.period_of(pl.col("date")) < pl.col("origin")
+    paid = _by_period(later.filter(is_inside), "paid", grid, n_periods)
     return Outcome(
         book.line,
         paid,
         round(float(later["paid"].sum()) - float(paid.sum()), 6),
-        _by_period(unreported, "paid", grid, n_periods),
-        _by_period(reports, "one", grid, n_periods),
+        _by_period(unreported.filter(is_inside), "paid", grid, n_periods),
+        _by_period(reports.filter(is_inside), "one", grid, n_periods),
         _claim_costs(later, book),
+        _by_period(later.filter(~is_inside), "paid", grid, scored_periods(ledger, grid, None)),
     )
 
 
 def _by_period(rows: pl.DataFrame, amount: str, grid: Grid, n_periods: int) -> Floats:
     period = grid.period_of(pl.col("date"))
-    # The oldest origin has reached the oldest age, the next is one short of it, and so on.
-    inside = (period < pl.col("origin")) & period.is_between(0, n_periods - 1)
-    sums = rows.filter(inside).group_by(period=period).agg(pl.col(amount).sum().cast(pl.Float64))
+    sums = (
+        rows.filter(period.is_between(0, n_periods - 1))
+        .group_by(period=period)
+        .agg(pl.col(amount).sum().cast(pl.Float64))
+    )
     result = np.zeros(n_periods)
     result[sums["period"].to_numpy()] = sums[amount].to_numpy()
     return result

@@ -11,8 +11,11 @@ from runoff.arrays import Floats
 RATE_MEMORY = 0.7
 """The correlation of the passing part of the rate with itself one unit of time later."""
 
+NO_INFORMATION = 5.0
+"""The standard error of a logarithm of which nothing is known."""
+
 _DRIFT_SCALES = {1.0: 0.95, 5.0: 0.05}
-_UNKNOWN_LEVEL_VARIANCE = 25.0
+"""Multiples of `drift_sd` and their prior weights: one series in twenty drifts far more than is usual."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,12 @@ class Path:
         """The law of `weights @ series`."""
         return Path(weights @ self.mean, weights @ self.covariance @ weights.T)
 
+    def given(self, observed: Floats, variances: Floats) -> "Path":
+        """The law once the first values have been seen with independent errors."""
+        n = len(observed)
+        gain = np.linalg.solve(self.covariance[:n, :n] + np.diag(variances), self.covariance[:n]).T
+        return Path(self.mean + gain @ (observed - self.mean[:n]), self.covariance - gain @ self.covariance[:n])
+
     def deviations(self, rng: np.random.Generator, n: int) -> Floats:
         """`n` draws less the mean, in opposite pairs."""
         size = len(self.mean)
@@ -57,7 +66,7 @@ def smooth(observed: Floats, errors: Floats, times: Floats, prior: DriftPrior) -
     evidence, means, covariances, scales = [], [], [], dict(prior.scales)
     for drift, level, rate in product(_DRIFT_SCALES, scales, scales):
         kernel = (
-            _UNKNOWN_LEVEL_VARIANCE
+            NO_INFORMATION**2
             + (drift * prior.drift_sd) ** 2 * np.outer(elapsed, elapsed)
             + (level * prior.level_sd) ** 2 * np.minimum.outer(elapsed, elapsed)
             + (rate * prior.rate_sd) ** 2 * passing_rate

@@ -1,55 +1,72 @@
-"""Whether a case reserve still means what it meant over the history.
-
-After a strengthening, claims pay less than their case reserves used to foretell. The test is on those later payments,
-and not on the size of case reserves, which also rises when claims really have become dearer.
-"""
-
-from collections.abc import Iterator, Sequence
+"""Changes over time in how much a given case reserve goes on to cost."""
 
 import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import softmax
 
-from runoff.arrays import Floats, Ints
-from runoff.models.conditional_copula import kernel
-from runoff.models.conditional_copula.copulas import GroupCopula, recency
-from runoff.models.conditional_copula.history import History
-from runoff.models.conditional_copula.inflation import NO_INFORMATION, POWER, against_past
-from runoff.models.conditional_copula.margins import FEWEST_FOR_OWN_MARGIN, GroupMargins
-from runoff.stats.drift import DriftPrior, smooth
-from runoff.stats.rank_tables import score_cells
-
-# Most departments keep their habits, so only clear evidence moves the forecast.
-PRIOR = DriftPrior(drift=0.0, drift_sd=0.001, level_sd=0.03, rate_sd=0.04, scales=((0.05, 0.96), (1.0, 0.04)))
-PASSING_NOISE = 0.025
-FEWEST_IN_STEP = 5
+from runoff.arrays import Floats
+from runoff.models.conditional_copula import constants
+from runoff.models.conditional_copula.history import ClaimSteps
+from runoff.models.conditional_copula.sizes import cohort_ratios
+from runoff.models.conditional_copula.states import States
+from runoff.stats.drift import NO_INFORMATION
+from runoff.stats.numerics import ratio
 
 
-def adequacy_factor(history: History, margins: Sequence[GroupMargins], copulas: Sequence[GroupCopula]) -> float:
-    """What open claims now pay, as a multiple of what claims in the same state paid on average."""
-    parts, n = list(_surprises(history, margins, copulas)), history.n_steps
-    if not parts:
-        return 1.0
-    step, surprise, weight, paid = map(np.concatenate, zip(*parts, strict=True))
-    share = weight / np.bincount(step, weight, n)[step]
-    errors = np.sqrt(np.bincount(step, (share * surprise) ** 2, n) + PASSING_NOISE**2)
-    errors[np.bincount(step, minlength=n) < FEWEST_IN_STEP] = NO_INFORMATION
-    path = smooth(np.bincount(step, share * surprise, n).astype(float), errors, history.years(1), PRIOR)
-    evidence = np.bincount(step, paid, n) * recency(np.arange(n)[::-1] * 1.0, history.step_months)
-    return float(np.exp(against_past(path, evidence).mean[0]))
+def adequacy_factors(history: ClaimSteps, states: States, values: Floats) -> Floats:
+    """By step: a factor exp(x) on the values of the claims open at its end.
+
+    x is a random walk, which in most books hardly moves. It shows in what claims go on to pay, and in their average
+    value. Each speed of the walk is weighed by how well it explains both.
+    """
+    n = history.n_steps
+    walk = np.minimum.outer(np.arange(n), np.arange(n)) * history.step_years
+    effect, surprises, variances, held = _surprises(history, states, values)
+    shortfalls, their_variances = _shortfalls(history, states, values)
+    # Claims also change in earnest, which lowers or raises their average value for good.
+    noise = block_diag(np.diag(variances), 1 + constants.SEVERITY_DRIFT**2 * walk + np.diag(their_variances))
+    effect, observed = np.vstack([effect, np.eye(n)]), np.append(surprises, shortfalls)
+
+    evidence, estimates = [], []
+    for sd, belief in constants.ADEQUACY_DRIFTS.items():
+        prior = 1 + sd**2 * walk
+        covariance = effect @ prior @ effect.T + noise
+        solved = np.linalg.solve(covariance, observed)
+        evidence.append(np.log(belief) - (observed @ solved + np.linalg.slogdet(covariance)[1]) / 2)
+        estimates.append(prior @ effect.T @ solved)
+    estimate = softmax(evidence) @ np.array(estimates)
+    # The rates by age set the overall level.
+    return np.asarray(np.exp(estimate - ratio(held @ estimate[:-1], held.sum())))
 
 
-def _surprises(
-    history: History, margins: Sequence[GroupMargins], copulas: Sequence[GroupCopula]
-) -> Iterator[tuple[Ints, Floats, Floats, Floats]]:
-    """For each payment on an open claim: its step, its relative excess over the model's median, a weight, its size."""
-    for fitted, copula in zip(margins[kernel.FIRST_OPEN_GROUP :], copulas[kernel.FIRST_OPEN_GROUP :], strict=True):
-        for margin, expected in zip(fitted.amounts[: kernel.CASE_MARGIN], copula.expected_scores, strict=False):
-            median = margin.table[score_cells(expected)]
-            used = (median > 0) & (margin.sample > 0)
-            if used.sum() < FEWEST_FOR_OWN_MARGIN:
-                continue
-            logs, size = np.log(margin.sample[used] / median[used]), median[used] ** POWER
-            spread = logs.std() + 0.05
-            powered = np.exp(POWER * np.clip(logs, -3 * spread, 2.7 * spread))
-            surprise = (powered / np.average(powered, weights=size) - 1) / POWER
-            step = history.step[fitted.rows][margin.chosen][used] + history.n_steps
-            yield step, surprise, size / (surprise.var() + 0.02), margin.sample[used]
+def _surprises(history: ClaimSteps, states: States, values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """By step: the effect of x, the next step's surprise per unit of value, its variance, and the value held.
+
+    That surprise is x[t] − kept[t] × x[t + 1], where `kept` is the part of the value that stays open.
+    """
+    n, moves = history.n_steps, history.moves
+    step, weight = history.step[moves] + n - 1, states.weight[moves]
+    held = np.bincount(step, weight * values[moves - 1], n - 1)
+    surprises = weight * (states.payment[moves] + values[moves] - values[moves - 1])
+    kept = ratio(np.bincount(step, weight * values[moves] * history.is_open[moves], n - 1), held).clip(0, 1)
+    variances = _variances(np.bincount(step, surprises**2, n - 1), held) + constants.CALENDAR_NOISE**2
+    effect = np.eye(n - 1, n) - kept[:, None] * np.eye(n - 1, n, k=1)
+    return effect, ratio(np.bincount(step, surprises, n - 1), held), variances, held
+
+
+def _shortfalls(history: ClaimSteps, states: States, values: Floats) -> tuple[Floats, Floats]:
+    """By step: the logarithm of the usual value of as many open claims over theirs, and its variance."""
+    n, is_seen = history.n_steps, history.is_open & (history.step >= history.first_seen_step)
+    limited = np.minimum(values, np.quantile(values[is_seen], constants.CAP_LEVEL)).clip(0) * is_seen
+    ratios = cohort_ratios(history, states, limited, open_share=1.0)[history.age, history.step]
+    held, usual, squares = (
+        np.bincount(history.step + n, states.weight * limited * each, n)
+        for each in (1, ratios, states.weight * limited)
+    )
+    return np.log(ratio(usual, held, otherwise=1.0)), _variances(squares, held)
+
+
+def _variances(squares: Floats, totals: Floats) -> Floats:
+    """Relative. A quiet step is taken to be no surer than the median one."""
+    variances = ratio(squares, totals**2, otherwise=NO_INFORMATION**2)
+    return np.asarray(np.maximum(variances, np.median(variances[totals > 0])))

@@ -7,23 +7,54 @@ import polars as pl
 
 from runoff.ledger.book import Book
 from runoff.ledger.status import FIRST_OF_CLAIM
-from runoff.models.conditional_copula.case_reserves import where_recorded
-from runoff.models.conditional_copula.history import History, history
+from runoff.models.conditional_copula import constants
+from runoff.models.conditional_copula.history import ClaimSteps, claim_steps
 
-FEWEST_CLAIMS = 20
-LEAST_SHARE_WAITING = 0.25
-NOTABLE_LATE_SHARE = 0.02
-CLEAR_OUT_JUMP = 0.3
 PAID_ONLY = "The file seems to list a claim only once it is paid. So IBNR here includes reported, unpaid claims."
 
 
-def usable_history(book: Book, unpaid_open_months: int) -> History:
+def usable_history(book: Book, unpaid_open_months: int) -> ClaimSteps:
     """The history to learn from, corrected for the habits that can be, and with a warning of each one found."""
     claims = _first_payments(book)
     paid_only = _lists_only_paid_claims(book, claims)
-    rows = where_recorded(history(_known_from_first_payment(book, claims) if paid_only else book))
+    rows = _where_case_reserves_were_kept(claim_steps(_known_from_first_payment(book, claims) if paid_only else book))
     habits = (*[PAID_ONLY] * paid_only, *_lapse_warnings(claims, unpaid_open_months), *_clear_out_warnings(rows))
     return replace(rows, warnings=(*rows.warnings, *habits))
+
+
+def _where_case_reserves_were_kept(history: ClaimSteps) -> ClaimSteps:
+    """Leaves out the steps that lack today's case reserves or, if too few would remain, the case reserves.
+
+    A reserve that was not recorded, or was one standard figure, would be learnt as a true estimate. Only past claims
+    that went on to pay are judged, since a dormant file rightly has none.
+    """
+    is_judged = (history.step == -1) | (np.roll(history.paid, -1) > 0)
+    rows, n = history.is_open & is_judged & (history.step >= history.first_seen_step), history.n_steps
+    step, reserve = history.step[rows] + n, history.case_reserve[rows]
+    has_reserve = reserve > 0
+    for each in np.unique(step[has_reserve]):
+        values, counts = np.unique(reserve[has_reserve & (step == each)], return_counts=True)
+        has_reserve &= (step != each) | (reserve != values[counts.argmax()])
+    # Young claims may not have been given one yet, so like ages are compared.
+    age, today = np.minimum(history.age[rows], 2), step == n - 1
+    share_today = np.bincount(age[today], has_reserve[today], 3) / (np.bincount(age[today], minlength=3) + 1)
+    expected, found = np.bincount(step, share_today[age], n), np.bincount(step, has_reserve, n)
+    is_short = found < np.minimum(
+        constants.LEAST_SHARE_RECORDED * expected, expected - constants.BEYOND_CHANCE * np.sqrt(expected)
+    )
+    # One step alone may be a storm whose claims had not yet been looked at.
+    lacking = np.flatnonzero(is_short & (found.cumsum() < constants.LEAST_SHARE_RECORDED * expected.cumsum()))
+    if not len(lacking):
+        return history
+    first = int(lacking[-1]) + 1 - n
+    lack = (
+        f"Many claims that were open {-first * history.step_months} months ago or more had no case reserve of their own"
+    )
+    if -first > max(constants.FEWEST_STEPS, n / 2):
+        warning = f"{lack}, so the model learns only from the time since."
+        return replace(history, first_seen_step=first, warnings=(*history.warnings, warning))
+    warning = f"{lack}, so the model cannot learn what one foretells, and does without them."
+    return replace(history, case_reserve=np.zeros(len(rows)), warnings=(*history.warnings, warning))
 
 
 def _lists_only_paid_claims(book: Book, claims: pl.DataFrame) -> bool:
@@ -36,8 +67,10 @@ def _lists_only_paid_claims(book: Book, claims: pl.DataFrame) -> bool:
         reported = claims.filter(pl.col("report_date").is_between(start, end, "right"))
         is_unpaid = (pl.col("first_paid") > end).fill_null(True) & (pl.col("closed_date") > end).fill_null(True)
         waiting.append(len(reported.filter(is_unpaid)))
-        shares.append(waiting[-1] / len(reported) if len(reported) >= FEWEST_CLAIMS else np.nan)
-    return bool(min(waiting[1:]) >= FEWEST_CLAIMS and shares[0] < LEAST_SHARE_WAITING * min(shares[1:]))
+        shares.append(waiting[-1] / len(reported) if len(reported) >= constants.FEWEST_CLAIMS else np.nan)
+    return bool(
+        min(waiting[1:]) >= constants.FEWEST_CLAIMS and shares[0] < constants.LEAST_SHARE_WAITING * min(shares[1:])
+    )
 
 
 def _known_from_first_payment(book: Book, claims: pl.DataFrame) -> Book:
@@ -58,7 +91,7 @@ def _lapse_warnings(claims: pl.DataFrame, unpaid_open_months: int) -> tuple[str,
         lapsed=(pl.col("first_paid").is_null() & (pl.col("closed_date") == lapse)).sum(),
         late=paid.filter(never_lapsed).sum() / paid.sum(),
     ).row(0)
-    if lapsed < FEWEST_CLAIMS or late < NOTABLE_LATE_SHARE:
+    if lapsed < constants.FEWEST_CLAIMS or late < constants.NOTABLE_LATE_SHARE:
         return ()
     return (
         f"{lapsed:,} unpaid claims count as closed because they are over {unpaid_open_months} months old, but "
@@ -67,14 +100,14 @@ def _lapse_warnings(claims: pl.DataFrame, unpaid_open_months: int) -> tuple[str,
     )
 
 
-def _clear_out_warnings(history: History) -> tuple[str, ...]:
+def _clear_out_warnings(history: ClaimSteps) -> tuple[str, ...]:
     """Where one step closed far more open claims without paying them than is usual."""
     rows, n = history.was_open & history.is_observed, history.n_steps
     step, is_dropped = history.step[rows] + n, (~history.is_open & (history.paid == 0))[rows]
     at_risk = np.bincount(step, minlength=n)
-    steps = np.flatnonzero(at_risk >= 5 * FEWEST_CLAIMS)
+    steps = np.flatnonzero(at_risk >= constants.FEWEST_OPEN_CLAIMS)
     shares = np.bincount(step, is_dropped, n)[steps] / at_risk[steps]
-    if len(steps) < 3 or shares.max() < np.median(shares) + CLEAR_OUT_JUMP:
+    if len(steps) < constants.FEWEST_STEPS or shares.max() < np.median(shares) + constants.CLEAR_OUT_JUMP:
         return ()
     return (
         f"In one step {shares.max():.0%} of the open claims closed with no payment, where {np.median(shares):.0%} is "

@@ -5,22 +5,22 @@ at every month end. Step -1 ends at the valuation date and step 0 is the first t
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from runoff.arrays import Bools, Floats, Ints
-from runoff.grid import month_end, month_of
+from runoff.grid import Grid, month_end, month_of
 from runoff.ledger.book import Book
+from runoff.models.conditional_copula import constants
 from runoff.models.conditional_copula.interim import missing_step_ends, with_runs_at
 
 DAYS_IN_MONTH = 365.25 / 12
-FEWEST_STEPS = 3
-SHARE_OF_STRAYS = 0.01
 
 
 @dataclass(frozen=True)
-class Claims:
+class ClaimDates:
     """By row of `Book.claims`. Months are counted from the first one after the valuation date."""
 
     accident_month: Ints
@@ -31,16 +31,14 @@ class Claims:
 
 
 @dataclass(frozen=True)
-class History:
+class ClaimSteps:
     """Rows are sorted by claim and step. A closed claim has a row only for a step in which it pays or reopens."""
 
     step_months: int
-    claims: Claims
+    claims: ClaimDates
     claim: Ints
     step: Ints
     paid: Floats
-    payment_month: Ints
-    """Where in the step its payments fell, counted from 0: one of their months, chosen by amount."""
     case_reserve: Floats
     """At the end of the step."""
     is_open: Bools
@@ -48,47 +46,56 @@ class History:
     """Loss runs that start late show no state before this step, nor what was paid in it on older claims."""
     warnings: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def n_steps(self) -> int:
         return -int(self.step.min())
 
     @property
-    def step_days(self) -> float:
-        return self.step_months * DAYS_IN_MONTH
+    def step_years(self) -> float:
+        return self.step_months / 12
 
-    @property
+    @cached_property
     def is_new(self) -> Bools:
         return _starts_claim(self.claim)
 
-    @property
+    @cached_property
     def is_latest(self) -> Bools:
         return np.roll(self.is_new, -1)
 
-    @property
+    @cached_property
     def was_open(self) -> Bools:
         return np.roll(self.is_open, 1) & ~self.is_new
 
-    @property
+    @cached_property
     def is_observed(self) -> Bools:
         return self.step + self.is_new > self.first_seen_step
 
-    @property
+    @cached_property
+    def moves(self) -> Ints:
+        """The rows that show what an open claim did next. The row before each holds its state."""
+        return np.flatnonzero(self.was_open & self.is_observed)
+
+    @cached_property
     def age(self) -> Ints:
         """Steps since the one in which the claim became known."""
         return self.step - (self.claims.entry_month // self.step_months)[self.claim]
 
-    @property
+    @cached_property
     def reporting_lag(self) -> Ints:
         """By claim: steps from its accident to its entry."""
         claims, months = self.claims, self.step_months
         return (claims.entry_month // months - claims.accident_month // months).clip(0)
 
+    def origins(self, grid: Grid) -> Ints:
+        """By claim."""
+        return (self.claims.accident_month + grid.as_of_month + 1 - grid.first_month) // grid.origin_months
+
     def years(self, n_future: int) -> Floats:
         """The middle of each past step and of `n_future` more, in years from the valuation date."""
-        return (np.arange(-self.n_steps, n_future) + 0.5) * self.step_months / 12
+        return (np.arange(-self.n_steps, n_future) + 0.5) * self.step_years
 
 
-def history(book: Book) -> History:
+def claim_steps(book: Book) -> ClaimSteps:
     months = _step_months(book)
     warnings = []
     if len(missing := missing_step_ends(book, months)):
@@ -118,7 +125,6 @@ def history(book: Book) -> History:
     step = month // months
     starts = np.flatnonzero(_starts_claim(claim) | (step != np.roll(step, 1)))
     ends = np.append(starts[1:], len(step)) - 1
-    payment_month = _typical_month(month % months, np.abs(paid), starts, ends)
     paid = np.add.reduceat(paid, starts).round(6)
     claim, step, case_reserve, is_open = claim[ends], step[ends], case_reserve[ends], is_open[ends]
 
@@ -130,17 +136,16 @@ def history(book: Book) -> History:
     paid, is_open = np.where(quiet_for == 0, paid[source], 0.0), is_open[source]
     kept = _starts_claim(claim[source]) | np.roll(is_open, 1) | is_open | (paid != 0)
     source = source[kept]
-    return History(
-        months,
-        claims,
-        claim[source],
-        step[source] + quiet_for[kept],
-        paid[kept],
-        payment_month[source],
-        np.maximum(case_reserve[source], 0) * is_open[kept],
-        is_open[kept],
-        first_seen,
-        tuple(warnings),
+    return ClaimSteps(
+        step_months=months,
+        claims=claims,
+        claim=claim[source],
+        step=step[source] + quiet_for[kept],
+        paid=paid[kept],
+        case_reserve=np.maximum(case_reserve[source], 0) * is_open[kept],
+        is_open=is_open[kept],
+        first_seen_step=first_seen,
+        warnings=tuple(warnings),
     )
 
 
@@ -152,29 +157,20 @@ def _months_ahead(book: Book, column: str) -> pl.Expr:
     return month_of(pl.col(column)) - book.grid.as_of_month - 1
 
 
-def _typical_month(month: Ints, size: Floats, starts: Ints, ends: Ints) -> Ints:
-    """For each run of movements, the month at a point of its cumulative amount. The points spread evenly over runs."""
-    cumulative = np.cumsum(size)
-    before = cumulative[starts] - size[starts]
-    share = (0.5 + np.arange(len(starts)) * (np.sqrt(5) - 1) / 2) % 1
-    chosen = np.searchsorted(cumulative, before + share * (cumulative[ends] - before))
-    return np.asarray(month[np.clip(chosen, starts, ends)])
-
-
 def _step_months(book: Book) -> int:
     """A year, unless the history is too short for that and the dates are fine enough for less."""
     months_ago = -book.claims.select(_months_ahead(book, "report_date")).to_series().to_numpy()
-    span, span_of_most = months_ago.max(), np.quantile(months_ago, 1 - SHARE_OF_STRAYS)
+    span, span_of_most = months_ago.max(), np.quantile(months_ago, 1 - constants.STRAY_SHARE)
     # A few old claims do not make a young book old.
     span = span_of_most if span > 2 * span_of_most else span
     dated = book.movements if book.loss_runs else book.movements.filter(pl.col("paid") != 0)
     months_back = dated.select((_months_ahead(book, "date") + 1).unique()).to_series().to_numpy()
     spacing = max(int(np.gcd.reduce(months_back, initial=0)), 1)
     possible = [months for months in (12, 6, 4, 3, 1) if months % spacing == 0] or [12]
-    return next((months for months in possible if span >= FEWEST_STEPS * months), possible[-1])
+    return next((months for months in possible if span >= constants.FEWEST_STEPS * months), possible[-1])
 
 
-def _claims(book: Book, months: int) -> Claims:
+def _claims(book: Book, months: int) -> ClaimDates:
     known = pl.col("known_date")
     entry = pl.when(known == book.loss_runs[0]).then("report_date").otherwise(known) if book.loss_runs else known
     accident, entered, days_since_report = (
@@ -186,4 +182,4 @@ def _claims(book: Book, months: int) -> Claims:
         )
     )
     days_since_step = -(entered // months + 1) * months * DAYS_IN_MONTH
-    return Claims(accident, entered, np.maximum(days_since_report - days_since_step, 0) + 1)
+    return ClaimDates(accident, entered, np.maximum(days_since_report - days_since_step, 0))

@@ -4,102 +4,123 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from runoff.arrays import Floats, Ints
-from runoff.models.conditional_copula.copulas import recency
-from runoff.models.conditional_copula.history import History
+from runoff.arrays import Bools, Floats
+from runoff.models.conditional_copula import constants
+from runoff.models.conditional_copula.history import ClaimSteps
+from runoff.models.conditional_copula.states import recency
 from runoff.models.interface import LineData
-from runoff.stats.drift import DriftPrior, smooth
-from runoff.stats.ridge import in_opposite_pairs
-
-FREQUENCY_PRIOR = DriftPrior(drift=0.0, drift_sd=0.1, level_sd=0.04, rate_sd=0.03)
-UNEXPOSED_ERROR = 100.0
-STORM, LEAST_MONTHLY_SPREAD = 1.5, 0.05
+from runoff.stats.drift import NO_INFORMATION, Path, smooth
+from runoff.stats.numerics import ratio
 
 
 @dataclass(frozen=True)
-class Unreported:
-    """One entry for each accident step and each lag at which it has claims to come."""
-
-    accident_step: Ints
-    lag: Ints
+class UnreportedCounts:
     expected: Floats
-    """By member and entry."""
+    """By origin and future month of report."""
+    error: Path
+    """Of the logarithm of each origin's count, with a mean of zero."""
 
 
-def fit_unreported(data: LineData, history: History, rng: np.random.Generator, n_pairs: int) -> Unreported:
-    months, n = history.step_months, history.n_steps
-    accident_step = history.claims.accident_month // months + n
-    # Accidents from before the first report are seen only in part.
-    counted = accident_step >= 0
-    reported = np.bincount(accident_step[counted] * n + history.reporting_lag[counted], minlength=n * n).reshape(n, n)
-    so_far, exposure = reported.cumsum(axis=1), _exposure(data, history)
+def fit_unreported(data: LineData, history: ClaimSteps, in_event: Bools) -> UnreportedCounts:
+    months, n, grid = history.step_months, history.n_steps, data.grid
+    reported, of_events = (_by_month_and_delay(history, chosen) for chosen in (~in_event, in_event))
+    # By accident month and delay: the step of the accident, and the steps from it to the report.
+    month, delay = np.indices(reported.shape)
+    step, lag = month // months, np.minimum((month % months + delay) // months, n - 1)
+
+    def by_step(values: Floats) -> Floats:
+        return np.bincount((step * n + lag).ravel(), values.ravel(), n * n).reshape(n, n).astype(float)
+
     # A part of an accident step has only its late months, whose claims wait less for the step's end.
-    is_whole = (np.arange(n) > 0) | (history.claims.accident_month.min() < (0.25 - n) * months) | (n < 3)
+    is_whole = (np.arange(n) > 0) | reported[: -(-months // 4)].any() | (n < constants.FEWEST_STEPS)
+    shares, pattern_errors = _pattern(by_step(reported), is_whole, history.step_years)
+    accidents, frequency = _accidents(data, history, by_step(reported).sum(axis=1), shares[::-1], is_whole)
+    if _has_monthly_dates(data, history):
+        expected = _by_month(reported, of_events.sum(axis=1), np.repeat(accidents / months, months))
+    else:
+        # Within a step, late claims fall as they have in the past.
+        accidents += by_step(of_events).sum(axis=1) / shares[::-1]
+        like = np.tile(reported.reshape(n, months, -1).sum(axis=0), (n, 1))
+        expected = ratio(like, by_step(like)[step, lag]) * accidents[step] * np.diff(shares, prepend=0)[lag]
 
-    growth, noise = np.zeros(n), np.zeros(n)
+    ahead = month + delay - n * months
+    # An unreported accident of the oldest step may be older than the oldest origin.
+    origin = (month - n * months + grid.as_of_month + 1 - grid.first_month).clip(0) // grid.origin_months
+    expected *= ahead >= 0
+    by_origin, of_step, of_lag = (np.zeros((grid.n_origins, size)) for size in (n * months, n, n))
+    for sums, column in (by_origin, ahead.clip(0)), (of_step, step), (of_lag, lag):
+        np.add.at(sums, (origin, column), expected)
+    errors = [
+        Path(np.zeros(n), covariance).contrast(ratio(sums, sums.sum(axis=1, keepdims=True))).covariance
+        for sums, covariance in [(of_step, frequency.covariance), (of_lag, np.diag(pattern_errors**2))]
+    ]
+    return UnreportedCounts(by_origin, Path(np.zeros(grid.n_origins), errors[0] + errors[1]))
+
+
+def _by_month_and_delay(history: ClaimSteps, chosen: Bools) -> Floats:
+    """Claims reported. Accidents from before the first report's step are seen only in part, and left out."""
+    n, claims = history.step_months * history.n_steps, history.claims
+    month, delay = claims.accident_month + n, (claims.entry_month - claims.accident_month).clip(0)
+    return np.bincount((month * n + delay)[chosen & (month >= 0)], minlength=n * n).reshape(n, n).astype(float)
+
+
+def _pattern(reported: Floats, is_whole: Bools, step_years: float) -> tuple[Floats, Floats]:
+    """By lag: chain ladder's share of claims reported, and the relative error of that lag's count."""
+    n, so_far = len(reported), reported.cumsum(axis=1)
+    growth, errors = np.zeros(n), np.zeros(n)
     for lag in range(1, n):
-        weights = recency(np.arange(n - lag)[::-1] * 1.0, months) * (is_whole[: n - lag] | (lag > 1))
+        weights = recency(np.arange(n - lag)[::-1] * step_years) * (is_whole[: n - lag] | (lag > 1))
         new, before = reported[: n - lag, lag], so_far[: n - lag, lag - 1]
         growth[lag] = weights @ new / max(weights @ before, 1)
         fitted, used = growth[lag] * before, (weights > 0) & (before > 0)
         pearson = np.sum((new - fitted)[used] ** 2 / np.maximum(fitted[used], 1))
         dispersion = max((pearson + 1) / max(used.sum(), 1), 1)
         # The error of the pattern, and what varies from step to step beyond a Poisson count.
-        noise[lag] = np.sqrt(min(dispersion / (new.sum() + 1) + (dispersion - 1) / (new.mean() + 1), 1))
-    share = np.cumprod(1 + growth) / np.prod(1 + growth)
+        errors[lag] = np.sqrt(min(dispersion / (new.sum() + 1) + (dispersion - 1) / (new.mean() + 1), 1))
+    return np.cumprod(1 + growth) / np.prod(1 + growth), errors
 
-    seen = so_far[:, -1] + 0.5
-    errors = np.where(exposure > 0, np.where(is_whole, 1 / np.sqrt(seen), 2.0), UNEXPOSED_ERROR)
-    observed = np.log(seen / share[::-1] / np.where(exposure > 0, exposure, 1))
-    frequency = smooth(observed, errors, history.years(0), FREQUENCY_PRIOR)
+
+def _accidents(
+    data: LineData, history: ClaimSteps, seen: Floats, shares: Floats, is_whole: Bools
+) -> tuple[Floats, Path]:
+    """By step: all its accidents, and the smoothed logarithm of their frequency."""
+    exposure, seen = _exposure(data, history), seen + 0.5  # Anscombe's half, for the logarithm of a count
+    errors = np.where((exposure > 0) & is_whole, 1 / np.sqrt(seen), NO_INFORMATION)
+    observed = np.log(seen / shares / np.where(exposure > 0, exposure, exposure.max()))
+    frequency = smooth(observed, errors, history.years(0), constants.FREQUENCY)
     # On logarithms an empty step passes for one with no information, where it shows that the line has stopped.
-    accidents = np.minimum(np.exp(frequency.mean) * exposure, (seen + 3 * np.sqrt(seen)) / share[::-1])
-    step, lag_of = np.nonzero((np.add.outer(np.arange(n), np.arange(n)) >= n) & (growth > 0))
-    if _has_monthly_dates(data, history):
-        central = _by_month(history, accidents)[step, lag_of]
-    else:
-        central = accidents[step] * np.diff(share, prepend=0)[lag_of]
-    changes = frequency.deviations(rng, 2 * n_pairs)[::2, step] + (noise * rng.standard_normal((n_pairs, n)))[:, lag_of]
-    factors = np.exp(in_opposite_pairs(changes))
-    factors[1:] /= factors[1:].mean(axis=0)
-    return Unreported(step - n, lag_of, central * factors)
+    most = (seen + constants.BEYOND_CHANCE * np.sqrt(seen)) / shares
+    return np.minimum(np.exp(frequency.mean) * exposure, most), frequency
 
 
-def _has_monthly_dates(data: LineData, history: History) -> bool:
+def _has_monthly_dates(data: LineData, history: ClaimSteps) -> bool:
     months = (history.claims.accident_month, history.claims.entry_month)
-    return not data.require_book().loss_runs and all(len(np.unique(each % 12)) == 12 for each in months)
+    return not data.require_book().loss_runs and all(np.bincount(each % 12, minlength=12).all() for each in months)
 
 
-def _by_month(history: History, accidents: Floats) -> Floats:
-    """The claims to come, by accident step and lag. Months matter: an early storm is all reported, a late one not.
+def _by_month(reported: Floats, of_events: Floats, prior: Floats) -> Floats:
+    """Expected claims by accident month and delay. Months matter: an early storm is all reported, a late one not.
 
-    Each month's accidents are a credibility blend of its own reports and its share of its step's `accidents`.
+    Each month's accidents are a credibility blend of its own reports and the `prior`.
     """
-    months, n_steps = history.step_months, history.n_steps
-    n, claims = months * n_steps, history.claims
-    month, delay = claims.accident_month + n, (claims.entry_month - claims.accident_month).clip(0)
-    reported = np.bincount((month * n + delay)[month >= 0], minlength=n * n).reshape(n, n)
-    so_far, ago = reported.cumsum(axis=1), np.arange(n)[::-1]
-    seen, prior = so_far[:, -1], np.repeat(accidents / months, months)
+    so_far, months_ago = reported.cumsum(axis=1), np.arange(len(reported))[::-1]
+    seen = so_far[:, -1]
     # A storm's claims all date from one day, so they count for no more than a busy month's.
-    weights = recency(ago * 1.0, 1) * np.minimum(1, STORM * np.median(seen[seen > 0]) / np.maximum(seen, 1))
-    weights = weights[:, None] * (np.arange(1, n) <= ago[:, None])
+    busy = constants.STORM * np.median(seen[seen > 0])
+    weights = recency(months_ago / 12) * np.minimum(1, busy / np.maximum(seen, 1))
+    weights = weights[:, None] * (np.arange(1, len(seen)) <= months_ago[:, None])
     growth = (weights * reported[:, 1:]).sum(axis=0) / np.maximum((weights * so_far[:, :-1]).sum(axis=0), 1)
-    share = np.cumprod(np.append(1, 1 + growth)) / np.prod(1 + growth)
-    due = prior * share[ago]
-    spread = max((((seen - due) ** 2).sum() - seen.sum()) / (due**2).sum(), LEAST_MONTHLY_SPREAD**2)
-    size = prior * (1 + spread * seen) / (1 + spread * due)
-    lag = np.minimum(np.add.outer(np.arange(n) % months, np.arange(n)) // months, n_steps - 1)
-    cell = (np.arange(n) // months)[:, None] * n_steps + lag
-    to_come = np.outer(size, np.diff(share, prepend=0)) * (np.arange(n) > ago[:, None])
-    return np.bincount(cell.ravel(), to_come.ravel(), n_steps**2).reshape(n_steps, n_steps).astype(float)
+    shares = np.cumprod(np.append(1, 1 + growth)) / np.prod(1 + growth)
+    due = prior * shares[months_ago]
+    spread = max((((seen - due) ** 2).sum() - seen.sum()) / (due**2).sum(), constants.LEAST_MONTHLY_SPREAD**2)
+    accidents = prior * (1 + spread * seen) / (1 + spread * due) + of_events / shares[months_ago]
+    return np.outer(accidents, np.diff(shares, prepend=0))
 
 
-def _exposure(data: LineData, history: History) -> Floats:
+def _exposure(data: LineData, history: ClaimSteps) -> Floats:
     """By accident step, spreading each origin's exposure evenly over its months."""
     grid = data.grid
-    with_claims = (history.claims.accident_month + grid.as_of_month + 1 - grid.first_month) // grid.origin_months
-    if data.exposure is None or np.isnan(data.exposure).any() or not (data.exposure[with_claims] > 0).all():
+    if data.exposure is None or np.isnan(data.exposure).any() or not (data.exposure[history.origins(grid)] > 0).all():
         return np.ones(history.n_steps)
     month = grid.as_of_month + 1 + np.arange(-history.n_steps * history.step_months, 0)
     origin = np.maximum((month - grid.first_month) // grid.origin_months, 0)
