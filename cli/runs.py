@@ -103,6 +103,9 @@ def history(
     else:
         finished = pl.col("created_at").dt.strftime("%F %R")
         status = pl.col("status") + pl.when("out_of_date").then(pl.lit(", out of date")).otherwise(pl.lit(""))
+        # The total of a single line would only repeat it, and the figure to book comes first.
+        rows = rows.filter((pl.col("line") != "all") | (pl.col("line").n_unique().over("run") != 2))
+        rows = rows.sort(pl.struct("run", "line").rle_id(), pl.col("model") != "selected", maintain_order=True)
         shown = rows.select("run", "as_of", finished, status, "line", "model", "mean", "std", "p995")
         headers = ["Run", "As of", "Finished (UTC)", "Status", "Line", "Model", "Reserve", "Std", "99.5%"]
         print_table(f"Runs in {runs}", headers, shown, 6)

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import signal
 from collections.abc import Callable
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -60,13 +61,20 @@ async def serve(
 
     await asyncio.to_thread(watch, True, True)
     polling = asyncio.create_task(runner.start())
-    await asyncio.sleep(0)  # lets the runner set its handler for SIGTERM, which stops its runs and then itself
-    signal.signal(signal.SIGINT, runner.handle_sigterm)
+    while not (runner.started or polling.done()):
+        await asyncio.sleep(0.05)
+    # These replace the runner's own handler, which in Prefect 3.9.0 exits without stopping its runs.
+    loop, asked_to_stop = asyncio.get_running_loop(), asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(asked_to_stop.set))
+    stopping = asyncio.create_task(asked_to_stop.wait())
     on_ready()
-    polls = 0
-    while not (await asyncio.wait([polling], timeout=runner.query_seconds))[0]:
+    for polls in count(1):
+        await asyncio.wait([polling, stopping], timeout=runner.query_seconds, return_when=asyncio.FIRST_COMPLETED)
+        if polling.done() or stopping.done():
+            break
         check()
-        polls += 1
-        if not runner.stopping:
-            await asyncio.to_thread(watch, False, polls % POLLS_IN_A_ROUND == 0)
+        await asyncio.to_thread(watch, False, polls % POLLS_IN_A_ROUND == 0)
+    if not polling.done():
+        await runner.astop()
     await polling

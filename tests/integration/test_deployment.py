@@ -142,6 +142,7 @@ def test_serve_keeps_a_month_through_a_restart_and_is_never_silent(tmp_path):
             children = serve.process.children(recursive=True)
             assert serve.stop() == 0
             eventually(lambda: all(map(is_gone, children)), 60)
+        assert webhook.about(f"monthly-{month} was cancelled")
 
         config_file(tmp_path, f'{schedule}notify = "custom-webhook/tset"')
         refused = run("serve", "--config", config, "--port", 0, env=env)
