@@ -29,7 +29,7 @@ def serve(
 
     from runoff.cli.running import checked
     from runoff.config.load import load_config
-    from runoff.flows.server import Server, announced, report_to, served_address
+    from runoff.flows.server import Server, announced, report_to, send_what_is_queued, served_address
 
     checked(config)
     schedule = load_config(config).schedule
@@ -53,6 +53,7 @@ def serve(
         require_block(str(config.absolute()), schedule.notify)
         with announced(server):
             asyncio.run(serving.serve(config.absolute(), cron, dask, announce, server.check))
+        send_what_is_queued()
     finally:
         server.stop()
     print("Stopped.", file=sys.stderr)

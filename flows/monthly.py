@@ -36,7 +36,7 @@ from runoff.tasks.watch import MONTHLY, mark_killed_runs, watched
 
 
 def _report(flow: object, flow_run: FlowRun, state: State[Any]) -> None:
-    report_failure(flow_run.id)
+    report_failure(flow_run.id, state)
 
 
 @flow(name=MONTHLY, persist_result=False, on_failure=[_report], on_crashed=[_report], on_cancellation=[_report])

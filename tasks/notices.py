@@ -10,6 +10,7 @@ from uuid import UUID
 from prefect import get_client, get_run_logger
 from prefect.blocks.abstract import NotificationBlock
 from prefect.blocks.core import Block
+from prefect.client.schemas.objects import State
 from prefect.exceptions import MissingContextError
 from prefect.variables import Variable
 from pydantic import BaseModel
@@ -66,15 +67,15 @@ def send(config: str, notice: Notice) -> bool:
     return False
 
 
-def report_failure(run_id: UUID) -> None:
+def report_failure(run_id: UUID, state: State[Any]) -> None:
     """Of a monthly run that failed, crashed or was cancelled. Its hooks and the watch may each come here."""
     with lock(home("locks") / "notices"), get_client(sync_client=True) as client:
-        run = client.read_flow_run(run_id)
-        if REPORTED in run.tags or run.state is None:
+        run = client.read_flow_run(run_id)  # a hook's own copy is from before the run was named for its month
+        if REPORTED in run.tags:
             return
-        reason = (run.state.message or "").split("Stopped: ")[-1]
+        reason = (state.message or "").split("Stopped: ")[-1]
         notice = Notice(subject=f"runoff: {run.name} failed", body=reason or "It gave no reason.")
-        if run.state.is_cancelled() or run.state.is_cancelling():
+        if state.is_cancelled() or state.is_cancelling():
             body = "It was stopped before it finished. A scheduled month runs again when `runoff serve` next starts."
             notice = Notice(subject=f"runoff: {run.name} was cancelled", body=body)
         if send(str(run.parameters.get("config")), notice):

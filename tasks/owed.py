@@ -112,8 +112,8 @@ def _report_failures(deployment_id: UUID) -> None:
             flow_run_filter=FlowRunFilter.model_validate(failed), sort=FlowRunSort.EXPECTED_START_TIME_DESC
         )
     for run in sorted(runs, key=_last_change):
-        if REPORTED not in run.tags and _last_change(run) > datetime.now(UTC) - FAILURES_LOOKED_BACK:
-            report_failure(run.id)
+        if run.state and REPORTED not in run.tags and _last_change(run) > datetime.now(UTC) - FAILURES_LOOKED_BACK:
+            report_failure(run.id, run.state)
 
 
 def _deserves_a_try(attempts: Sequence[FlowRun], config: str, starting: bool) -> bool:

@@ -59,7 +59,7 @@ def mark_killed_runs(silence: timedelta = SILENCE) -> list[UUID]:
                 path.unlink(missing_ok=True)
             # A flow's hooks run in its own process or its worker's, so a state set from here calls none.
             if status is SetStateStatus.ACCEPT and client.read_flow(run.flow_id).name == MONTHLY:
-                report_failure(run.id)
+                report_failure(run.id, Crashed(message=KILLED))
         _crash_abandoned_stages(client)
     return [run.id for run in killed]
 
