@@ -140,7 +140,7 @@ def _month(run: Run, config: str, timetable: Timetable, ledger: Ledger, day: dat
         results, out = reserved(run, ledger, day, previous), months.unused_folder(chain.folder, str(day))
         results = replace(results, warnings=(*warnings, *results.warnings))
         notice = _notice(results, out, [*warnings, *months.consequences(chain, day)])
-        stages.report(results, out, replace(record, notice=notice and notice.model_dump_json()), False)
+        stages.report(results, out, replace(record, notice=notice.model_dump_json() if notice else None), False)
     send_unsent(config, mark_out_of_date(chain.folder))
     return out
 
