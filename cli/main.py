@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from runoff.cli import check, demo, init, reserve, runs, schedule, selections, triangle
+from runoff.cli import check, demo, explain, init, reserve, runs, schedule, selections, triangle
 from runoff.errors import InputError, RunFailed
 
 app = typer.Typer(
@@ -46,6 +46,7 @@ app.command()(reserve.reserve)
 app.command()(reserve.backtest)
 app.command()(triangle.triangle)
 app.command()(selections.selections)
+app.command()(explain.explain)
 app.command()(runs.book)
 app.command()(runs.replay)
 app.command()(runs.history)

@@ -11,6 +11,7 @@ import polars as pl
 from runoff.errors import InputError
 from runoff.notebook.display import Displayed, Part
 from runoff.notebook.overview import overview, totals
+from runoff.results.explanation import explain
 from runoff.results.results import RunTables
 from runoff.runs.destination import check_destination
 from runoff.runs.folder import Record, write_run
@@ -101,6 +102,20 @@ class Results(Displayed, RunTables):
         from runoff.report.charts import chart
 
         return chart(self, name, line, model)
+
+    def explain(self, claim_id: str, line: str | None = None) -> str:
+        """How one claim's reserve came about, as ``runoff explain`` prints it.
+
+        Parameters
+        ----------
+        claim_id : str
+            As in the table ``claims``.
+        line : str, optional
+            Needed where several lines have a claim of that number.
+        """
+        if "claims" not in self:
+            raise InputError("These results have no claims to explain.")
+        return explain(self, str(claim_id), line)
 
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
         """Writes the run folder that the command would: tables, report, workbook, input and manifest.
