@@ -40,7 +40,7 @@ def _displayed(writer, node):
 
 
 def _readme_is_the_front_page(app, page, source):
-    source[0] = source[0].replace("../README.md", "index.md")
+    source[0] = source[0].replace("](../README.md", "](index.md")
 
 
 def setup(app):
