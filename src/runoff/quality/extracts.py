@@ -138,7 +138,8 @@ def _unchanging_status(claims: pl.DataFrame) -> Finding | None:
         f"Of the closed claims that were paid after their first row, {share:.0%} are closed on every row.",
         "Today's status seems to have been joined to every row, so open claims would look as if they never settle. "
         "Export the status and the case reserve as they stood after each row, or else a claim table with close dates "
-        "beside a table of payments.",
+        "beside a table of payments. To reserve from the payments alone, set "
+        'status = "" and case_reserve = "" under [input.columns].',
     )
 
 
@@ -152,7 +153,8 @@ def _unchanging_reserve(claims: pl.DataFrame) -> Finding | None:
         share,
         f"Of the claims with a case reserve and several payments, {share:.0%} have the same reserve on every row.",
         "Today's case reserve seems to have been joined to every row, so past incurred amounts would be wrong. Export "
-        "the case reserve as it stood after each row, or leave that column out.",
+        "the case reserve as it stood after each row, or leave that column out with "
+        'case_reserve = "" under [input.columns].',
     )
 
 
