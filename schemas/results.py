@@ -262,6 +262,9 @@ TABLES = {
     "backtest_ibnr": layout(
         text("line", "model", "measure") | {"as_of": DATE, "period_end": TEXT}, SCORED, ORDERED, IS_PERCENTILE
     ),
+    "backtest_tail": layout(
+        text("line", "model") | {"as_of": DATE, "period_end": TEXT}, SCORED, ORDERED, IS_PERCENTILE
+    ),
     "backtest_claims": layout(
         text("line", "model") | {"as_of": DATE},
         {"claims": COUNT} | figures("predicted", "actual", "mean_absolute_error", "root_mean_squared_error"),

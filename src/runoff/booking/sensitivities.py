@@ -1,4 +1,4 @@
-"""The reserve under other inflation, other discount rates and another large-claim tail."""
+"""The reserve under other inflation, other discount rates, another tail and another cap on a claim."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,7 +9,7 @@ from runoff.config.booking import SensitivitySettings
 from runoff.simulation.forecast import Draws, Forecast
 
 UNCHANGED_CASES = {"tail": "as fitted", "cap": "1 times the cap"}
-"""The topics of `Fit.variants` that concern large claims, each with the case that is the model itself."""
+"""The topics of `Fit.variants` that are sensitivities, each with the case that is the model itself."""
 
 
 def sensitivities(
@@ -40,7 +40,7 @@ def sensitivities(
 
     # A variant has no timing of its own, so it is discounted as the reserve is.
     mean_factor = bases["discounted"] / bases["undiscounted"] if bases["undiscounted"] else 1.0
-    by_line = [_large_claim_changes(line) for line in lines]
+    by_line = [_variant_changes(line) for line in lines]
     for name in by_line[0]:
         if all(name in each for each in by_line):
             change = sum(each[name] for each in by_line)
@@ -52,7 +52,7 @@ def _shift_name(shift: float) -> str:
     return f"{'up' if shift > 0 else 'down'} {100 * abs(shift):g}%"
 
 
-def _large_claim_changes(forecast: Forecast) -> dict[tuple[str, str], float]:
+def _variant_changes(forecast: Forecast) -> dict[tuple[str, str], float]:
     """Variants rest on few scenarios but share their random numbers, so their differences are what can be trusted."""
     return {
         (topic, case): float(totals.mean() - forecast.variants[topic, UNCHANGED_CASES[topic]].mean())
