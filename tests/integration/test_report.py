@@ -76,6 +76,7 @@ def year_end(claims, tmp_path_factory):
         {"line": FORMULA, "claim": largest, "reserve": 2e8, "reason": "Counsel's opinion"},
     ]
     triangle = {"paid": {"factors": [{"age_months": 24, "factor": 2.2, "reason": "Slower courts"}]}}
+    settings["conditional_copula"] = {"large_claim_threshold": 1.5e8}
     settings |= {"models": models, "judgement": judgement, "triangle": triangle}
     return runoff.reserve(book, "2015-12-31", previous=opening, **settings)
 
@@ -144,6 +145,8 @@ def test_a_year_end_is_whole_on_a_screen_and_on_paper(year_end, page, tmp_path):
     assert whole(one(year_end.one_year, line=FORMULA, model="selected", origin="all")["p995"]) in page.inner_text(
         "#line-0-one-year-risk"
     )
+    large = year_end["fits/selected/large_claims"]
+    assert rows("line-0-large-claims-and-events")[-1][2] == whole(large["paid_to_date"].sum())
     assert page.locator("#line-0-paid-development .chosen").all_inner_texts() == ["2.200"]
     assert page.locator("#line-0-diagnostics .above3").count() and page.locator("#line-0-diagnostics .below3").count()
     opening = one(year_end.movement, line=FORMULA, step="opening")["amount"]

@@ -9,6 +9,8 @@ from runoff.simulation.total import ALL
 
 MODEL: Columns = {"label": ("Model", words)}
 MOST_FOLDS = 3
+NOT_OF_THE_FIT = ("open_claims", "like_claims", "large_claims", "events")
+"""Tables under fits/ that `runoff explain` reads, or that have a topic of their own."""
 CHARTED_FITS = {
     "by_age": "Past payments at today's prices, by the claim's age, against the fit of {}.",
     "margin_check": "Quantiles of payment size, against the fit of {}. Points on the dashed line mean a good fit.",
@@ -91,7 +93,13 @@ def backtest(page: Page) -> list[Topic]:
             horizon,
             caption="Over the whole horizon",
             note="CRPS scores the whole distribution: lower is better. Paid beyond is what fell past the horizon "
-            "or the oldest age seen, and is not scored.",
+            "or the oldest age seen, and is not scored here.",
+        ),
+        table(
+            [_with_error(row) for row in page.labelled(page.rows("backtest_tail", period_end=ALL))],
+            horizon,
+            caption="The tail",
+            note="What was paid, in all the later data, past the oldest age that had been seen at the valuation date.",
         ),
         table(page.labelled(page.rows("ranking")) if several_dates else [], ranks, caption="Over all dates"),
         table(page.labelled(page.rows("backtest_claims")), claims, caption="Claim by claim"),
@@ -127,7 +135,7 @@ def _fit_of(page: Page, model: str | None) -> Folded | None:
             page.view.frame(name, page.line).drop("line"), name.removeprefix(prefix).replace("_", " ").capitalize()
         )
         for name in page.view.results
-        if name.startswith(prefix)
+        if name.startswith(prefix) and name.removeprefix(prefix) not in NOT_OF_THE_FIT
     ]
     return folded(f"The fit of {spoken(model and page.label(model))}", text(*(row["text"] for row in said)), *tables)
 

@@ -41,6 +41,7 @@ TABLES = {
     "link_averages": "Averages of the link ratios, and the selected factors.",
     "claims": "Each known claim with its own reserve.",
     "backtest": "Predicted against paid, by diagonal.",
+    "backtest_tail": "Predicted against paid, past the oldest age seen at the valuation date.",
     "backtest_ibnr": "Unreported claims, predicted against those reported later.",
     "backtest_claims": "Each open claim's reserve against what it later cost.",
     "ranking": "The models ranked by their backtests.",

@@ -12,6 +12,7 @@ from runoff.results.results import RunTables
 
 MOST_ROWS = 100_000
 """A tenth of what Excel allows: a full sheet takes it minutes to open."""
+LISTS_OF_CLAIMS = ("claims", "open_claims")
 WIDEST_COLUMN = 70
 TABLE_HEADER = Style("0", bold=True, font_color="#FFFFFF", bg_color="#1F3A56")
 TEXT, DATE, COUNT, AMOUNT = Style("@"), Style("yyyy-mm-dd"), Style("#,##0"), Style("#,##0.00")
@@ -56,7 +57,7 @@ def _tables(results: RunTables, names: Names) -> Iterator[TableSheet]:
             for sheet, value in {"triangles": "cumulative", "triangles_incremental": "incremental"}.items():
                 about = f"{value.capitalize()} triangles by line and measure. The columns are ages in months."
                 yield TableSheet(names.new(sheet), _as_triangles(results[name], value), about, is_triangle=True)
-        elif name != "claims" or results.config.report.claim_numbers:
+        elif results.config.report.claim_numbers or name.rpartition("/")[2] not in LISTS_OF_CLAIMS:
             stem = name.removeprefix("fits/")
             sheet = names.new(stem if len(stem) <= LONGEST_NAME else stem.replace("-copula", ""))
             yield _shortened(sheet, name, results[name].with_columns(pl.col(pl.Decimal).cast(pl.Float64)))
