@@ -184,7 +184,9 @@ def sensitivities(page: Page) -> list[Topic]:
         note = "Rates move by percentage points a year. The discount rate's effect is measured from a rate of zero."
     risks = sorted(page.booked("variants", topic="risk"), key=lambda row: len(row["case"]))
     risk_columns = {"case": ("Risk allowed for", words)} | page.amounts(**RANGE)
-    risk_note = "From a sample of the scenarios, so the last row is near the full range and not equal to it."
+    risk_note = (
+        "From a sample of the scenarios, so the last row differs from the full range, most of all with a heavy tail."
+    )
     return [
         *topic("Sensitivities", table(rows, columns, note=note)),
         *topic("Where the range comes from", table(risks, risk_columns, note=risk_note)),

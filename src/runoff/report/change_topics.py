@@ -25,14 +25,15 @@ def movement(page: Page) -> list[Topic]:
         return []
     moved = {"claim_id": ("Claim", words), "status_before": ("Was", words), "status": ("Is", words)}
     moved |= page.amounts(opening="Opening", paid="Paid", closing="Closing") | page.changes(change="Change")
-    has_error = any(row["standard_error"] for row in steps)
+    has_error = any(row["standard_error"] for row in steps)  # Most models' means are exact.
+    errors = {"standard_error": "± simulation error"} if has_error else {}
     return topic(
         "What changed",
         text(opening_run(page.view)),
         page.chart("movement", f"Since {long_date(steps[0]['since'])}, by {spoken(steps[0]['model'])}."),
         table(
             steps,
-            {"name": ("Step", words)} | page.amounts(amount="Amount", standard_error="± simulation error"),
+            {"name": ("Step", words)} | page.amounts(amount="Amount", **errors),
             note="A change in estimate within twice its error may be only the noise of the simulation." * has_error,
             strong=lambda row: row["step"] in BALANCES,
         ),
