@@ -62,7 +62,8 @@ def _rise_like_totals(rows: pl.DataFrame, flow: str) -> bool:
         rows.with_columns(amount=amount, release=-change_in(carried_forward("case_reserve")))
         .filter(pl.col("amount") > 0)  # A row that only moves the reserve may leave the total blank.
         .with_columns(rise=pl.col("amount").diff())
-        .filter(~FIRST_OF_CLAIM, rise.abs() > CENT)
+        # Recoveries tend to come after the closure, and would make a running total fall often.
+        .filter(~FIRST_OF_CLAIM, rise.abs() > CENT, pl.col("is_open").shift(1).ne_missing(False))
         .with_columns(rise_before=pl.when(~FIRST_OF_CLAIM).then(rise.shift(1)))
     )
 
