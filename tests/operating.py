@@ -11,7 +11,7 @@ import polars as pl
 import psutil
 import pytest
 
-from benchmarks.operations.site import PATIENCE_SECONDS, RUNOFF, eventually
+from benchmarks.operations.site import PATIENCE_SECONDS, RUNOFF, api_of, eventually
 from runoff.demo.portfolio import portfolio
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs POSIX signals or file modes")
@@ -85,9 +85,8 @@ def background(command, log, **options):
 
 
 def ask(server, path, **body):
-    import httpx
-
-    return httpx.post(f"{server}/api/{path}", json=body, timeout=60, trust_env=False).raise_for_status().json()
+    with api_of(server) as api:
+        return api.post(path, json=body).raise_for_status().json()
 
 
 def latest_run(server):

@@ -102,9 +102,22 @@ class Webhook(ThreadingHTTPServer):
         super().server_close()
 
 
+class _Patient(httpx.HTTPTransport):
+    """Prefect answers 503 while its SQLite database is busy, and its own client then asks again."""
+
+    def handle_request(self, request: httpx.Request) -> httpx.Response:
+        for _ in range(20):
+            if (response := super().handle_request(request)).status_code != httpx.codes.SERVICE_UNAVAILABLE:
+                return response
+            response.close()
+            time.sleep(0.5)
+        return super().handle_request(request)
+
+
 def api_of(address: str, password: str | None = None) -> httpx.Client:
+    transport = _Patient(verify=False)  # plain HTTP on loopback, and loading certificates is slow
     auth = httpx.BasicAuth(*password.split(":")) if password else None
-    return httpx.Client(base_url=f"{address}/api/", auth=auth, timeout=120, trust_env=False)
+    return httpx.Client(base_url=f"{address}/api/", auth=auth, timeout=120, trust_env=False, transport=transport)
 
 
 class Serve:
