@@ -9,7 +9,7 @@ from typing import Any
 from runoff.config.load import load_config
 from runoff.errors import RunFailed
 from runoff.flows.server import prefect_server
-from runoff.models.registry import fitter, model_names
+from runoff.models.registry import model_names
 from runoff.reading.sources.files import find_files
 from runoff.startup import collector_paused
 from runoff.tasks.failure import Stopped
@@ -53,11 +53,10 @@ def _load_ahead(models: Sequence[str]) -> None:
     """What the later stages would stop to load."""
     import runoff.report.html
     import runoff.report.workbook  # noqa: F401
-    from runoff.models.selected import CLAIM_MODEL
     from runoff.report.vega import to_svg
+    from runoff.stages import load_models
 
-    for name in model_names(models):
-        fitter(CLAIM_MODEL if name == "selected" else name)
+    load_models(models)
     to_svg({"data": {"values": []}, "mark": "point"})  # starts the engine that draws the charts
 
 

@@ -20,6 +20,7 @@ from runoff.reading.sources.frames import is_frame
 from runoff.runs import chain, stored
 from runoff.runs.stored import Previous, read_previous, record_of
 from runoff.runs.threads import one_blas_thread
+from runoff.stages import load_models
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,6 +104,7 @@ def reserve(
     settings |= {"models": models, "simulations": simulations, "seed": seed, "grain": grain, "year_end": year_end}
     settings |= {"sigma": sigma, "allow_stale": allow_stale, "workers": workers}
     ledger, chosen = _read(claims, config, exposure, settings)
+    load_models(chosen.models)
     with one_blas_thread():
         tables = pipeline.reserve(ledger, day, chosen, last)
     return Results.of(tables, record_of("reserve", [day], ledger, last))
@@ -155,6 +157,7 @@ def backtest(
     settings |= {"models": models, "simulations": simulations, "seed": seed, "grain": grain, "year_end": year_end}
     settings |= {"horizon": horizon, "sigma": sigma, "allow_stale": allow_stale, "workers": workers}
     ledger, chosen = _read(claims, config, exposure, settings)
+    load_models(chosen.models)
     with one_blas_thread():
         tables = pipeline.backtest(ledger, days, chosen)
     return Results.of(tables, record_of("backtest", days, ledger))

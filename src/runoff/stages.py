@@ -12,6 +12,8 @@ from runoff.ledger.book import Book
 from runoff.ledger.ledger import Ledger
 from runoff.models.interface import Fit, LineData, Margins
 from runoff.models.policy_years import fitter_for
+from runoff.models.registry import fitter, model_names
+from runoff.models.selected import CLAIM_MODEL
 from runoff.models.unused_settings import unused_settings
 from runoff.quality.judge import enforce, judge, quality_warnings
 from runoff.results.results import RunTables
@@ -66,12 +68,17 @@ def build_triangles(book: Book, books: Sequence[Book], exposure: pl.DataFrame | 
     )
 
 
+def load_models(names: Sequence[str]) -> None:
+    """Imports their libraries in one go, which is quicker than on first use."""
+    with collector_paused():
+        for name in model_names(names):
+            fitter(CLAIM_MODEL if name == "selected" else name)
+
+
 def fit_model(data: LineData, model: str, config: Config) -> Fit | Margins | Skipped:
     """The whole fit or, for a copula model, its margins."""
-    with collector_paused():  # the first use of a model imports its libraries
-        fit = fitter_for(data, model)
     try:
-        return fit(data, config)
+        return fitter_for(data, model)(data, config)
     except Unsuitable as reason:
         return Skipped(data.line, model, str(reason))
 

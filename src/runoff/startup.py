@@ -13,5 +13,9 @@ def collector_paused() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():
+            # Together these move what was loaded to the oldest generation, sparing a search of each younger one.
+            gc.freeze()
+            gc.unfreeze()
         if was_running:
             gc.enable()
