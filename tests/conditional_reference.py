@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from runoff.models.conditional_copula.constants import PATH_END
+
 
 def simulate(paths, rng, factors):
     """Payments by scenario, component, origin and period, and the number of steps taken."""
@@ -17,6 +19,7 @@ def simulate(paths, rng, factors):
     origin = np.append(np.tile(starts.open_origins, n), cell // n_steps)
     arrival = np.append(np.full(n * n_open, -1), cell % n_steps)
     age, value, paid_to_date = starts.age[start], starts.value[start], starts.paid_to_date[start]
+    negligible = PATH_END * (np.abs(starts.payment[start]) + np.abs(value))
 
     gross, steps_taken = np.zeros((n, 4, *paths.cell_factors.shape)), 0
     for step in range(n_steps):
@@ -24,15 +27,17 @@ def simulate(paths, rng, factors):
         like = np.minimum(age[moving], len(outcomes.paid) - 1), np.searchsorted(outcomes.band_edges, value[moving])
         drawn = (*like, rng.integers(outcomes.paid.shape[2], size=len(moving)))
         paid, left = outcomes.paid[drawn], outcomes.left[drawn]
-        share, usual = outcomes.pay_shares[age[moving]], outcomes.mean_paid[like]
-        with np.errstate(all="ignore"):
-            now = np.where(share > usual, paid + left * (share - usual) / (1 - usual), paid * share / usual)
+        now = (
+            paid + left * outcomes.brought_forward[age[moving], like[1]] - paid * outcomes.put_off[age[moving], like[1]]
+        )
         payment = np.append(value[moving] * now, starts.payment[start[arriving]])
         value[moving] *= paid + left - now
         age[moving] += 1
 
         rows = np.append(moving, arriving)
-        payment += value[rows] * (step == n_steps - 1)
+        ends = (np.abs(value[rows]) < negligible[rows]) | (step == n_steps - 1)
+        payment += value[rows] * ends
+        value[rows[ends]] = 0
         where = scenario[rows], starts.component[start[rows]], origin[rows]
         period = timetable.periods[origin[rows], step, rng.integers(n_months, size=len(rows))]
         money = payment * timetable.prices[step] * factors[(*where, step)] * paths.cell_factors[origin[rows], period]

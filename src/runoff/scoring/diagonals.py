@@ -28,6 +28,11 @@ def score(valuation: Valuation, outcomes: Sequence[Outcome]) -> dict[str, pl.Dat
             if ALL in forecast.paid
         ],
         "backtest_ibnr": [part for forecast, outcome in pairs for part in _ibnr(forecast, outcome)],
+        "backtest_tail": [
+            _scored(forecast, _tail(forecast.paid[ALL]), outcome.tail_paid)
+            for forecast, outcome in pairs
+            if ALL in forecast.paid and outcome.tail_paid is not None
+        ],
         "backtest_claims": [part for data in valuation.lines for part in _claims(valuation, data, by_line[data.line])],
     }
     return {name: table(name, found) for name, found in parts.items()}
@@ -43,6 +48,7 @@ def _over_lines(outcomes: Sequence[Outcome]) -> Outcome:
         sum(outcome.paid_beyond for outcome in outcomes),
         summed([outcome.ibnr_paid for outcome in outcomes]),
         summed([outcome.ibnr_counts for outcome in outcomes]),
+        tail_paid=summed([outcome.tail_paid for outcome in outcomes]),
     )
 
 
@@ -69,6 +75,17 @@ def _scored(forecast: Forecast, draws: Draws, outcome: Floats) -> pl.DataFrame:
     return pl.DataFrame(columns).with_columns(
         line=pl.lit(forecast.line), model=pl.lit(forecast.model), as_of=pl.lit(forecast.grid.as_of)
     )
+
+
+def _tail(draws: Draws) -> Draws:
+    """The cells past the oldest age seen, as the ones to score. A model that has none there has no range either."""
+    if draws.tail is None or not draws.tail.any():
+        return Draws(np.zeros_like(draws.mean))
+    if draws.by_period is None or draws.inside_by_period is None:
+        return Draws(draws.tail)
+    beyond = draws.by_period.copy()
+    beyond[:, : draws.inside_by_period.shape[1]] -= draws.inside_by_period
+    return Draws(draws.tail, inside_by_period=beyond)
 
 
 def _ibnr(forecast: Forecast, outcome: Outcome) -> Iterator[pl.DataFrame]:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from runoff.arrays import Floats
+from runoff.arrays import Floats, Ints
 
 TINY = 1e-300
 """Stands in for zero under a division or a logarithm, and is too small to move any figure."""
@@ -16,6 +16,11 @@ def ratio(top: Floats | float, bottom: Floats | float, otherwise: float = 0.0) -
     result = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
     np.divide(top, bottom, out=result, where=np.not_equal(bottom, 0))
     return result
+
+
+def sums(groups: Ints, values: Floats, n_groups: int = 0) -> Floats:
+    """The sum of the values in each group, of at least `n_groups`."""
+    return np.bincount(groups, values, n_groups).astype(np.float64, copy=False)
 
 
 def interior(u: ArrayLike) -> Floats:

@@ -10,7 +10,7 @@ from runoff.models.conditional_copula.history import ClaimSteps
 from runoff.models.conditional_copula.sizes import cohort_ratios
 from runoff.models.conditional_copula.states import States
 from runoff.stats.drift import NO_INFORMATION
-from runoff.stats.numerics import ratio
+from runoff.stats.numerics import ratio, sums
 
 
 def adequacy_factors(history: ClaimSteps, states: States, values: Floats) -> Floats:
@@ -46,12 +46,12 @@ def _surprises(history: ClaimSteps, states: States, values: Floats) -> tuple[Flo
     """
     n, moves = history.n_steps, history.moves
     step, weight = history.step[moves] + n - 1, states.weight[moves]
-    held = np.bincount(step, weight * values[moves - 1], n - 1)
+    held = sums(step, weight * values[moves - 1], n - 1)
     surprises = weight * (states.payment[moves] + values[moves] - values[moves - 1])
-    kept = ratio(np.bincount(step, weight * values[moves] * history.is_open[moves], n - 1), held).clip(0, 1)
-    variances = _variances(np.bincount(step, surprises**2, n - 1), held) + constants.CALENDAR_NOISE**2
+    kept = ratio(sums(step, weight * values[moves] * history.is_open[moves], n - 1), held).clip(0, 1)
+    variances = _variances(sums(step, surprises**2, n - 1), held) + constants.CALENDAR_NOISE**2
     effect = np.eye(n - 1, n) - kept[:, None] * np.eye(n - 1, n, k=1)
-    return effect, ratio(np.bincount(step, surprises, n - 1), held), variances, held
+    return effect, ratio(sums(step, surprises, n - 1), held), variances, held
 
 
 def _shortfalls(history: ClaimSteps, states: States, values: Floats) -> tuple[Floats, Floats]:
@@ -60,8 +60,7 @@ def _shortfalls(history: ClaimSteps, states: States, values: Floats) -> tuple[Fl
     limited = np.minimum(values, np.quantile(values[is_seen], constants.CAP_LEVEL)).clip(0) * is_seen
     ratios = cohort_ratios(history, states, limited, open_share=1.0)[history.age, history.step]
     held, usual, squares = (
-        np.bincount(history.step + n, states.weight * limited * each, n)
-        for each in (1, ratios, states.weight * limited)
+        sums(history.step + n, states.weight * limited * each, n) for each in (1, ratios, states.weight * limited)
     )
     return np.log(ratio(usual, held, otherwise=1.0)), _variances(squares, held)
 

@@ -8,7 +8,7 @@ from runoff.arrays import Floats, Ints
 from runoff.models.conditional_copula import constants
 from runoff.models.conditional_copula.history import ClaimSteps
 from runoff.models.conditional_copula.states import States
-from runoff.stats.numerics import ratio
+from runoff.stats.numerics import ratio, sums
 
 
 @dataclass(frozen=True)
@@ -32,13 +32,13 @@ def fit_reopenings(history: ClaimSteps, states: States, n_future: int) -> tuple[
     unpaid_size = constants.UNPAID_SIZE * np.average(np.abs(states.payment), weights=states.weight)
     kinds = [
         (has_returned & ~is_refund, (states.paid_to_date + unpaid_size) ** constants.REOPENING_POWER),
-        (has_returned & is_refund, states.paid_to_date),
+        (has_returned & is_refund, history.running_total(history.paid).clip(0)),
     ]
 
     def rates(returns: Floats, exposure: Floats) -> Floats:
-        at_risk = np.bincount(watched, weight * exposure, n + 1)[::-1].cumsum()[::-1][1:]
-        events = np.bincount(watched, weight * returns, n + 1)[1:]
-        counts = np.bincount(watched, (returns > 0) * weight, n + 1)[1:]
+        at_risk = sums(watched, weight * exposure, n + 1)[::-1].cumsum()[::-1][1:]
+        events = sums(watched, weight * returns, n + 1)[1:]
+        counts = sums(watched, (returns > 0) * weight, n + 1)[1:]
         return _credible(ratio(events, at_risk), at_risk, counts, history.step_years, n + n_future)
 
     found = []

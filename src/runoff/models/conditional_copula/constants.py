@@ -115,6 +115,8 @@ MOST_RESCALING = 2.0  # of like claims' outcomes. Any further shortfall from the
 # The cost of simulating. Set so that the sample's error is well under 3% of the range.
 PATHS, FEWEST_PATHS = 3_000, 100  # open claims in a scenario, and in each of its origins
 PATHS_OF_ARRIVALS = 1_000  # in a scenario, for the unreported and for each kind of return
+PATH_END = 0.01  # of a claim's value. When less is left it is paid at once.
+MOST_COPIED = 8_192  # past arrivals of one kind that the simulation copies
 PILOT_PATHS, PILOT_SCENARIOS = 4_000_000, (4, 200)  # that find the cessions of the claims left out
 RANGE_VALUES, RANGE_PATHS = 12, 2_000  # the grid from which a claim's own range is read, and the paths at each point
 

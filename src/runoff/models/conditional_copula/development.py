@@ -46,9 +46,13 @@ def fit_development(history: ClaimSteps, states: States, inflation: float, n_fut
     counted_whole = (states.case_reserve - whole_above(history, states)).clip(0)
     counted_whole *= np.interp(history.age * history.step_years, constants.WHOLE_AGES, [0, 1])
     limited = replace(states, case_reserve=states.case_reserve - counted_whole)
-    formula, multiples, closed = prior_formula(history, limited), np.ones(n_ages), np.zeros(len(history.claim))
+    formula = prior_formula(history, limited)
+    multiples: Floats = np.ones(n_ages)
+    factors: Floats = np.ones((history.n_steps, history.n_steps))
+    adequacy: Floats = np.ones(history.n_steps)
+    closed: Floats = np.zeros(len(history.claim))
+    values = closed
 
-    values, factors, adequacy = closed, np.ones((history.n_steps,) * 2), np.ones(history.n_steps)
     for rounds_left in reversed(range(constants.ROUNDS + 1)):
         own = formula.sizes(history, limited)
         if states.has_case_reserves:

@@ -9,7 +9,6 @@ from runoff.models.conditional_copula.history import ClaimSteps
 from runoff.models.conditional_copula.like_claims import LikeClaims
 from runoff.models.conditional_copula.projection import ClaimProjection
 from runoff.models.conditional_copula.states import traits
-from runoff.stats.numerics import ratio
 
 CHECKED_LEVELS = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 CHECKED_ROWS = 50_000
@@ -146,7 +145,8 @@ def _margin_check(projection: ClaimProjection, like: LikeClaims, outcomes: kerne
     rows = rng.choice(history.moves, CHECKED_ROWS) - 1
     age, values = history.age[rows], projection.development.values[rows]
     band, cell = like.band(values), rng.integers(kernel.OUTCOME_CELLS, size=len(rows))
-    drawn = values * outcomes.paid[age, band, cell] * ratio(outcomes.pay_shares[age], outcomes.mean_paid[age, band])
+    paid, left = outcomes.paid[age, band, cell], outcomes.left[age, band, cell]
+    drawn = values * (paid + left * outcomes.brought_forward[age, band] - paid * outcomes.put_off[age, band])
     observed, fitted = (
         np.quantile(amounts[amounts != 0], CHECKED_LEVELS) if amounts.any() else np.full(len(CHECKED_LEVELS), np.nan)
         for amounts in (projection.states.payment[history.moves], drawn)

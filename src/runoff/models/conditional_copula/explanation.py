@@ -6,7 +6,6 @@ import polars as pl
 from runoff.arrays import Floats
 from runoff.models.conditional_copula.like_claims import LikeClaims
 from runoff.models.conditional_copula.projection import ClaimProjection
-from runoff.models.conditional_copula.unusual import running_total
 from runoff.stats.numerics import ratio
 
 
@@ -42,7 +41,7 @@ def _open_claims(projection: ClaimProjection, like: LikeClaims) -> pl.DataFrame:
 def _like_claims(projection: ClaimProjection, like: LikeClaims) -> pl.DataFrame:
     """By age and band: means over the like claims, at the latest prices."""
     history, states = projection.history, projection.states
-    latest, to_date = np.flatnonzero(history.is_latest), running_total(history, states.payment)
+    latest, to_date = np.flatnonzero(history.is_latest), history.running_total(states.payment)
     return pl.DataFrame(
         {
             "age_months": (age + 1) * history.step_months,

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from runoff.ledger.book import Book
-from runoff.ledger.status import FIRST_OF_CLAIM
+from runoff.ledger.status import FIRST_OF_CLAIM, blocks_of_claims
 from runoff.models.conditional_copula import constants
 from runoff.models.conditional_copula.history import ClaimSteps, claim_steps
 
@@ -118,9 +118,12 @@ def _clear_out_warnings(history: ClaimSteps) -> tuple[str, ...]:
 
 def _first_payments(book: Book) -> pl.DataFrame:
     """The claims, with the dates `first_paid` and `first_closed`."""
-    first = book.movements.group_by("claim").agg(
-        first_paid=pl.when(pl.col("paid") != 0).then("date").min(),
-        first_closed=pl.when(~pl.col("is_open")).then("date").min(),
+    dates = {
+        "first_paid": pl.when(pl.col("paid") != 0).then("date"),
+        "first_closed": pl.when(~pl.col("is_open")).then("date"),
+    }
+    first = pl.concat(
+        movements.select("claim", **dates).group_by("claim").min().sort("claim")
+        for movements in blocks_of_claims(book.movements)
     )
-    claims = book.claims.select("claim", "report_date", "closed_date", "paid_to_date")
-    return claims.join(first, on="claim", how="left", maintain_order="left")
+    return first.hstack(book.claims.select("report_date", "closed_date", "paid_to_date"))

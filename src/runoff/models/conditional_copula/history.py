@@ -11,8 +11,9 @@ import numpy as np
 import polars as pl
 
 from runoff.arrays import Bools, Floats, Ints
-from runoff.grid import Grid, month_end, month_of
+from runoff.grid import Grid, month_end, month_number, month_of
 from runoff.ledger.book import Book
+from runoff.ledger.status import blocks_of_claims
 from runoff.models.conditional_copula import constants
 from runoff.models.conditional_copula.interim import missing_step_ends, with_runs_at
 
@@ -86,6 +87,11 @@ class ClaimSteps:
         claims, months = self.claims, self.step_months
         return (claims.entry_month // months - claims.accident_month // months).clip(0)
 
+    def running_total(self, amounts: Floats) -> Floats:
+        """By row, within each claim."""
+        running = np.cumsum(amounts)
+        return np.asarray((running - (running - amounts)[self.is_new][self.claim]).round(2))
+
     def origins(self, grid: Grid) -> Ints:
         """By claim."""
         return (self.claims.accident_month + grid.as_of_month + 1 - grid.first_month) // grid.origin_months
@@ -106,18 +112,34 @@ def claim_steps(book: Book) -> ClaimSteps:
             "range does not allow for that. Supply those runs if you have them."
         )
     claims = _claims(book, months)
-    movements = book.movements.select(
+    # A few claims at a time, so that working memory does not grow with the line.
+    rows = pl.concat([_rows(book, movements, claims, months) for movements in blocks_of_claims(book.movements)])
+    first_month = month_number(book.movements.select(pl.col("date").min()).item()) - book.grid.as_of_month - 1
+    return ClaimSteps(
+        step_months=months,
+        claims=claims,
+        claim=rows["claim"].to_numpy(),
+        step=rows["step"].to_numpy(),
+        paid=rows["paid"].to_numpy(),
+        case_reserve=rows["case_reserve"].to_numpy(),
+        is_open=rows["is_open"].to_numpy(),
+        first_seen_step=first_month // months,
+        warnings=tuple(warnings),
+    )
+
+
+def _rows(book: Book, movements: pl.DataFrame, claims: ClaimDates, months: int) -> pl.DataFrame:
+    columns = movements.select(
         pl.col("claim").cast(pl.Int64),
         "is_open",
         pl.col("paid", "case_reserve").fill_null(0).cast(pl.Float64),
         month=_months_ahead(book, "date"),
     )
-    claim, is_open, paid, case_reserve, month = (column.to_numpy() for column in movements)
-    first_seen = int(month.min()) // months
+    claim, is_open, paid, case_reserve, month = (column.to_numpy() for column in columns)
     if book.loss_runs:
         # A claim in the first loss run entered earlier, at its report.
         first = np.flatnonzero(_starts_claim(claim))
-        claim, month = np.insert(claim, first, claim[first]), np.insert(month, first, claims.entry_month)
+        claim, month = np.insert(claim, first, claim[first]), np.insert(month, first, claims.entry_month[claim[first]])
         is_open, paid, case_reserve = (
             np.insert(values, first, start) for values, start in [(is_open, True), (paid, 0), (case_reserve, 0)]
         )
@@ -134,19 +156,14 @@ def claim_steps(book: Book) -> ClaimSteps:
     source = np.repeat(np.arange(len(step)), repeats)
     quiet_for = np.arange(len(source)) - (np.cumsum(repeats) - repeats)[source]
     paid, is_open = np.where(quiet_for == 0, paid[source], 0.0), is_open[source]
-    kept = _starts_claim(claim[source]) | np.roll(is_open, 1) | is_open | (paid != 0)
-    source = source[kept]
-    return ClaimSteps(
-        step_months=months,
-        claims=claims,
-        claim=claim[source],
-        step=step[source] + quiet_for[kept],
-        paid=paid[kept],
-        case_reserve=np.maximum(case_reserve[source], 0) * is_open[kept],
-        is_open=is_open[kept],
-        first_seen_step=first_seen,
-        warnings=tuple(warnings),
-    )
+    rows = {
+        "claim": claim[source].astype(np.int32),
+        "step": (step[source] + quiet_for).astype(np.int32),
+        "paid": paid,
+        "case_reserve": np.maximum(case_reserve[source], 0) * is_open,
+        "is_open": is_open,
+    }
+    return pl.DataFrame(rows).filter(_starts_claim(claim[source]) | np.roll(is_open, 1) | is_open | (paid != 0))
 
 
 def _starts_claim(claim: Ints) -> Bools:
@@ -163,8 +180,8 @@ def _step_months(book: Book) -> int:
     span, span_of_most = months_ago.max(), np.quantile(months_ago, 1 - constants.STRAY_SHARE)
     # A few old claims do not make a young book old.
     span = span_of_most if span > 2 * span_of_most else span
-    dated = book.movements if book.loss_runs else book.movements.filter(pl.col("paid") != 0)
-    months_back = dated.select((_months_ahead(book, "date") + 1).unique()).to_series().to_numpy()
+    days = book.movements.select(pl.col("date").filter((pl.col("paid") != 0) | bool(book.loss_runs)).unique())
+    months_back = days.select(_months_ahead(book, "date") + 1).to_series().to_numpy()
     spacing = max(int(np.gcd.reduce(months_back, initial=0)), 1)
     possible = [months for months in (12, 6, 4, 3, 1) if months % spacing == 0] or [12]
     return next((months for months in possible if span >= constants.FEWEST_STEPS * months), possible[-1])
@@ -182,4 +199,6 @@ def _claims(book: Book, months: int) -> ClaimDates:
         )
     )
     days_since_step = -(entered // months + 1) * months * DAYS_IN_MONTH
-    return ClaimDates(accident, entered, np.maximum(days_since_report - days_since_step, 0))
+    return ClaimDates(
+        accident.astype(np.int32), entered.astype(np.int32), np.maximum(days_since_report - days_since_step, 0)
+    )

@@ -8,7 +8,7 @@ from runoff.arrays import Floats, Ints
 from runoff.models.conditional_copula import constants
 from runoff.models.conditional_copula.kernel import OUTCOME_CELLS, Outcomes
 from runoff.models.conditional_copula.projection import ClaimProjection
-from runoff.stats.numerics import midpoints
+from runoff.stats.numerics import midpoints, ratio
 
 
 @dataclass(frozen=True)
@@ -59,10 +59,12 @@ def outcome_tables(projection: ClaimProjection, like: LikeClaims) -> Outcomes:
     # Like claims give the spread alone: the two ratios are made to add up to one on average.
     mean = (paid + left).mean(axis=2, keepdims=True)
     scale = 1 / np.maximum(mean, 1 / constants.MOST_RESCALING)
+    shares = projection.development.rates.pay_shares[:, None]
+    usual = (paid * scale).mean(axis=2)[np.minimum(np.arange(len(shares)), len(paid) - 1)]
     return Outcomes(
         band_edges=like.band_edges,
         paid=paid * scale,
         left=left * scale + (1 - mean * scale),
-        mean_paid=(paid * scale).mean(axis=2),
-        pay_shares=projection.development.rates.pay_shares,
+        brought_forward=ratio((shares - usual).clip(0), 1 - usual),
+        put_off=ratio((usual - shares).clip(0), usual),
     )

@@ -13,7 +13,7 @@ from runoff.models.conditional_copula.history import ClaimSteps
 from runoff.models.conditional_copula.rates import Rates
 from runoff.models.conditional_copula.sources import Arrivals, Sources
 from runoff.models.interface import CLAIM_COMPONENTS
-from runoff.stats.numerics import midpoints, ratio
+from runoff.stats.numerics import midpoints, ratio, sums
 
 MONTH_CELLS = 256
 
@@ -58,7 +58,7 @@ def per_arrival(arrivals: Arrivals, pattern: Floats) -> Floats:
     """By (..., step of arrival, step of payment)."""
     n_ages, n_steps = pattern.shape[-2:]
     counted = arrivals.chances * arrivals.weights
-    later = np.bincount(arrivals.age, counted * arrivals.values, n_ages) @ pattern
+    later = sums(arrivals.age, counted * arrivals.values, n_ages) @ pattern
     flows = np.zeros((*later.shape[:-1], n_steps, 2 * n_steps))
     for step in range(n_steps):
         flows[..., step, step] = counted @ arrivals.payments
@@ -104,7 +104,7 @@ def _month_cells(book: Book, history: ClaimSteps) -> Ints:
     paid = payments["paid"].cast(pl.Float64).to_numpy()
     # Capped, so that one large payment does not make its month the busy one for ever.
     paid = np.minimum(paid, np.quantile(paid, constants.CAP_LEVEL))
-    amounts = np.bincount(age * months + month % months, paid, (n + 1) * months).reshape(n + 1, months)
+    amounts = sums(age * months + month % months, paid, (n + 1) * months).reshape(n + 1, months)
     counts = np.bincount(age, minlength=n + 1)[:, None]
     shares = counts * ratio(amounts, amounts.sum(axis=1, keepdims=True)) + constants.LIKE_CLAIMS / months
     return np.array([np.searchsorted(row.cumsum() / row.sum(), midpoints(MONTH_CELLS)) for row in shares])

@@ -14,7 +14,7 @@ from runoff.models.conditional_copula.history import ClaimSteps
 from runoff.models.conditional_copula.sizes import emphasis_on_old, with_floor
 from runoff.models.conditional_copula.states import States
 from runoff.stats.drift import Path
-from runoff.stats.numerics import ratio
+from runoff.stats.numerics import ratio, sums
 
 UNSEEN = 1e6
 """The variance of a ratio at an age that has no claims."""
@@ -115,7 +115,7 @@ def _observed_ratios(
     age, weight, n_ages = history.age[history.moves - 1], states.weight[history.moves], history.n_steps - 1
 
     def total(values: Floats) -> Floats:
-        return np.bincount(age, values, n_ages).astype(float)
+        return sums(age, values, n_ages)
 
     exposure, rows = total(weight * sizes), total(1.0 * (weight > 0))
     # One claim's outcome is limited twice: beside its age's whole exposure, and beside other claims' surprises.
@@ -124,8 +124,8 @@ def _observed_ratios(
     fitted = ratio(total(limited), exposure)[age] * weight * sizes
     surprises = limited - fitted
     for _ in range(constants.ROUNDS):
-        most = constants.LARGEST_SURPRISE * np.linalg.norm(surprises)
-        surprises = surprises.clip(-most, most)
+        limit = constants.LARGEST_SURPRISE * np.linalg.norm(surprises)
+        surprises = surprises.clip(-limit, limit)
     # The excess could have come at any age, so it is shared by all, and none is lost.
     excess = weight @ outcomes - (fitted + surprises).sum()
     ratios = ratio(total(fitted + surprises), exposure) + ratio(excess, exposure.sum())

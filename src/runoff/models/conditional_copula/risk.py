@@ -31,14 +31,14 @@ class SharedRisk:
     def factors(self, rng: np.random.Generator, numbers: range) -> Floats:
         """By scenario, component, origin and step. Scenarios take the draws of the parameters in turn."""
         draw = np.array(numbers) % len(self.by_step)
-        factors = self.by_component[draw][..., None] * self.by_step[draw][:, None]
+        factors: Floats = self.by_component[draw][..., None] * self.by_step[draw][:, None]
         if self.log_prices is None:
             return factors
         errors = self.log_prices.deviations(rng, len(numbers)) - np.diag(self.log_prices.covariance) / 2
         return np.asarray(factors * np.exp(errors)[:, None, None])
 
     def count_factors(self, numbers: range) -> Floats:
-        return self.of_counts[np.array(numbers) % len(self.of_counts)]
+        return np.asarray(self.of_counts[np.array(numbers) % len(self.of_counts)])
 
 
 def no_risk(n_origins: int, n_steps: int) -> SharedRisk:
@@ -58,7 +58,12 @@ def shared_risks(projection: ClaimProjection, rng: np.random.Generator) -> tuple
         logs[:, component] += Path(np.zeros(1), np.full((1, 1), variance)).deviations(rng, n)
 
     model_error = Path(np.zeros(n_steps), np.full((n_steps, n_steps), constants.MODEL_ERROR**2))
-    parameters = SharedRisk(*map(_averaging_one, [by_step, np.exp(logs), np.exp(of_counts)]), model_error)
+    parameters = SharedRisk(
+        by_step=_averaging_one(by_step),
+        by_component=_averaging_one(np.exp(logs)),
+        of_counts=_averaging_one(np.exp(of_counts)),
+        log_prices=model_error,
+    )
     with_prices = model_error.covariance + projection.inflation.future_error.covariance[:n_steps, :n_steps]
     return parameters, replace(parameters, log_prices=replace(model_error, covariance=with_prices))
 

@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 from runoff.arrays import Floats
 from runoff.models.conditional_copula import constants
 from runoff.models.conditional_copula.sources import Arrivals, OpenClaims, Sources
+from runoff.stats.numerics import midpoints, ratio
 
 
 def split(sources: Sources) -> tuple[Sources, Sources]:
@@ -41,16 +42,27 @@ def _weighted(claims: OpenClaims, weights: Floats) -> OpenClaims:
 
 
 def _split_arrivals(arrivals: Arrivals) -> tuple[Arrivals, Arrivals]:
-    expected = arrivals.counts.sum() * arrivals.chances
-    chances = _chances(np.abs(arrivals.payments) + np.abs(arrivals.values), expected, constants.PATHS_OF_ARRIVALS)
-    share_kept = arrivals.chances @ chances
-    kept = replace(
-        arrivals,
-        counts=arrivals.counts * share_kept,
-        chances=arrivals.chances * chances / share_kept,
-        weights=np.where(chances > 0, chances, 1) ** -0.5,
+    n_claims, sizes = arrivals.counts.sum(), np.abs(arrivals.payments) + np.abs(arrivals.values)
+    kept_chances = _chances(sizes, n_claims * arrivals.chances, constants.PATHS_OF_ARRIVALS)
+    chances, weights = arrivals.chances * kept_chances, np.where(kept_chances > 0, kept_chances, 1) ** -0.5
+    if len(chances) > constants.MOST_COPIED:
+        # Looking one up among millions is slow, so a systematic sample of the past arrivals is copied.
+        order = np.argsort(sizes, kind="stable")
+        picked = order[np.searchsorted(chances[order].cumsum(), chances.sum() * midpoints(constants.MOST_COPIED))]
+        chances = np.bincount(picked, minlength=len(chances)) * chances.sum() / constants.MOST_COPIED
+    used = chances > 0
+    kept = Arrivals(
+        component=arrivals.component,
+        counts=arrivals.counts * chances.sum(),
+        rows=arrivals.rows[used],
+        chances=chances[used] / chances.sum(),
+        weights=weights[used],
+        age=arrivals.age[used],
+        payments=arrivals.payments[used],
+        values=arrivals.values[used],
     )
-    return kept, replace(arrivals, counts=arrivals.counts * (chances < 1).any(), weights=1 - np.sqrt(chances))
+    rest_weights = 1 - ratio(chances * weights, arrivals.chances, otherwise=1.0)
+    return kept, replace(arrivals, counts=arrivals.counts * rest_weights.any(), weights=rest_weights)
 
 
 def _chances(values: Floats, counts: Floats, wanted: float) -> Floats:

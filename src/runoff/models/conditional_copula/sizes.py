@@ -10,7 +10,7 @@ from runoff.arrays import Floats, Ints
 from runoff.models.conditional_copula import constants
 from runoff.models.conditional_copula.history import ClaimSteps
 from runoff.models.conditional_copula.states import States, recency, traits
-from runoff.stats.numerics import ratio
+from runoff.stats.numerics import ratio, sums
 
 TERMS: dict[str, Callable[[States, Ints], Floats]] = {
     "claim": lambda states, rows: np.ones(len(rows)),
@@ -83,7 +83,7 @@ def refit(formula: SizeFormula, history: ClaimSteps, states: States, values: Flo
     rows, weight, age = moves - 1, states.weight[moves], history.age[moves - 1]
     outcome = states.payment[moves] + values[moves] - known[rows]
     design = formula.design(history, states, rows) * formula.trait_factors(history, states, rows)[:, None]
-    levels = ratio(np.bincount(age, weight * outcome), np.bincount(age, weight * (design @ formula.weights)))
+    levels = ratio(sums(age, weight * outcome), sums(age, weight * (design @ formula.weights)))
     design *= levels.clip(0)[age, None]
     expected = design @ formula.weights
     scale = with_floor(expected + known[rows], age, weight)
@@ -115,7 +115,7 @@ def refit(formula: SizeFormula, history: ClaimSteps, states: States, values: Flo
 
 def with_floor(sizes: Floats, age: Ints, weight: Floats) -> Floats:
     """Sizes as they enter a variance."""
-    return sizes + constants.SMALLEST_SIZE * ratio(np.bincount(age, weight * sizes), np.bincount(age, weight))[age]
+    return sizes + constants.SMALLEST_SIZE * ratio(sums(age, weight * sizes), sums(age, weight))[age]
 
 
 def cohort_ratios(history: ClaimSteps, states: States, amounts: Floats, open_share: float) -> Floats:
@@ -126,9 +126,9 @@ def cohort_ratios(history: ClaimSteps, states: States, amounts: Floats, open_sha
     n = history.n_steps
     by_step = recency(np.arange(n)[::-1] * history.step_years)
     cell, is_seen = history.age * n + history.step + n, history.step >= history.first_seen_step
-    held = np.bincount(cell, states.weight * amounts * is_seen, n * n).reshape(n, n)
-    open_claims = np.bincount(cell, states.weight * history.is_open * is_seen, n * n).reshape(n, n)
-    reported = np.bincount(history.step[history.is_new] + n, states.weight[history.is_new], n) / by_step
+    held = sums(cell, states.weight * amounts * is_seen, n * n).reshape(n, n)
+    open_claims = sums(cell, states.weight * history.is_open * is_seen, n * n).reshape(n, n)
+    reported = sums(history.step[history.is_new] + n, states.weight[history.is_new], n) / by_step
     cohort = np.arange(n) - np.arange(n)[:, None]
     all_claims = reported[cohort] * (cohort >= 0) * by_step * (np.arange(-n, 0) >= history.first_seen_step)
     shares = open_share * ratio(open_claims, open_claims.sum(axis=1, keepdims=True))

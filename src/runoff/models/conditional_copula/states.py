@@ -11,7 +11,6 @@ from runoff.ledger.book import Book
 from runoff.models.conditional_copula import constants
 from runoff.models.conditional_copula.history import DAYS_IN_MONTH, ClaimSteps
 from runoff.models.conditional_copula.inflation import Inflation
-from runoff.models.conditional_copula.unusual import running_total
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ def restate(book: Book, history: ClaimSteps, inflation: Inflation, claim_weights
     payment = history.paid * to_today
     return States(
         payment=payment,
-        paid_to_date=running_total(history, payment).clip(0),
+        paid_to_date=history.running_total(payment).clip(0),
         case_reserve=history.case_reserve * to_today,
         weight=recency((-1 - history.step) * history.step_years) * claim_weights[history.claim],
         has_case_reserves=bool(history.case_reserve[history.moves - 1] @ claim_weights[history.claim[history.moves]]),
@@ -47,11 +46,16 @@ def recency(years_ago: Floats) -> Floats:
 
 
 def traits(history: ClaimSteps, states: States, rows: Ints) -> dict[str, Floats]:
-    """What may scale a claim's size: how early in its first step it was reported, and the user's covariates."""
-    claim = history.claim[rows]
+    """What may scale a claim's size: how early in its first step it was reported, and the user's covariates.
+
+    Payments soon show what a covariate foretold, so each has a further effect on claims that have paid nothing.
+    """
+    claim, is_unpaid = history.claim[rows], states.paid_to_date[rows] == 0
     share_of_step = (history.claims.first_days[claim] / (history.step_months * DAYS_IN_MONTH)).clip(0, 1)
-    early = (share_of_step - 0.5) * (history.age[rows] == 0)
-    return {"days since report": early} | {name: values[claim] for name, values in states.covariates.items()}
+    found = {"days since report": (share_of_step - 0.5) * (history.age[rows] == 0)}
+    for name, values in states.covariates.items():
+        found |= {name: values[claim], f"{name}, while unpaid": values[claim] * is_unpaid}
+    return found
 
 
 def _covariates(book: Book) -> dict[str, Floats]:

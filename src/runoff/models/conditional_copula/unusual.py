@@ -37,18 +37,12 @@ class Unusual:
 
 
 def find_unusual(book: Book, history: ClaimSteps, choices: LineChoices) -> Unusual:
-    incurred = running_total(history, history.paid) + history.case_reserve
+    incurred = history.running_total(history.paid) + history.case_reserve
     highest = np.maximum.reduceat(incurred, np.flatnonzero(history.is_new))
     largest = np.sort(highest[highest > 0])[-constants.LARGE_RANK :]
     threshold = choices.large_claim_threshold or constants.LARGE_MULTIPLE * (largest[0] if len(largest) else 1.0)
     events = {event.name: book.claims.select(_belongs_to(event)).to_series().to_numpy() for event in choices.events}
     return Unusual(float(threshold), highest, incurred[history.is_latest], events)
-
-
-def running_total(history: ClaimSteps, amounts: Floats) -> Floats:
-    """By row, within each claim."""
-    running = np.cumsum(amounts)
-    return np.asarray((running - (running - amounts)[history.is_new][history.claim]).round(2))
 
 
 def _belongs_to(event: Event) -> pl.Expr:
