@@ -5,7 +5,7 @@
 
 An outcome is what the accident years of one date paid in the next year, plus the reserve that `selected` then set for
 them. A generated book is valued at its last three year ends, which gives two. A Schedule P book is valued at 2006 and
-2007. The measure of emergence was chosen on seeds from 1000.
+2007. The measure of emergence was chosen on seeds from 1000, and on the books of 1988-1997.
 """
 
 import argparse

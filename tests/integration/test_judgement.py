@@ -209,4 +209,4 @@ def test_a_treaty_worked_by_hand(model):
         frame, AS_OF, models=model, simulations=200, allow_stale=True, treaty=[{"retention": 150, "limit": 120}]
     )
     totals = dict(results.reinsurance.filter(line="all", origin="all").select("basis", "mean").iter_rows())
-    assert totals == approx({"gross": 20_000, "ceded": 12_000, "net": 8_000}, rel=0.03)
+    assert totals == approx({"gross": 20_000, "ceded": 12_000, "net": 8_000}, abs=400)

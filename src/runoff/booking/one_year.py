@@ -38,9 +38,10 @@ def emergence(draws: Draws, data: LineData) -> Floats:
     """By origin: the standard deviation of the next year's revision, as a share of that of the whole run-off."""
     sizes = np.abs(draws.mean)
     next_year = sizes[:, : 12 // data.grid.period_months].sum(axis=1)
-    # What is paid is known. If variance is in proportion to the payments, at least their share of it is resolved.
+    # Where the triangle says nothing, as in the tail, variance is taken to be resolved in step with the payments.
     by_payment = np.sqrt(share_of(next_year, sizes.sum(axis=1)))
-    return np.maximum(by_payment, _chain_ladder_emergence(data))
+    by_triangle = _chain_ladder_emergence(data)
+    return np.where(by_triangle > 0, by_triangle, by_payment)
 
 
 def _chain_ladder_emergence(data: LineData) -> Floats:
