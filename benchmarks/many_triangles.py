@@ -7,14 +7,15 @@ from pathlib import Path
 from benchmarks.timing import RUNOFF, Finished, run
 
 WRITE = """
-import sys, polars as pl
-from benchmarks.schedule_p import cases
-triangles, n_lines = [case.data.triangles["paid"].cumulative for case in cases()], int(sys.argv[2])
-cells = [
-    (f"line {line:04}", 1998 + origin, 1998 + origin + age, triangles[line % len(triangles)][origin, age])
-    for line in range(n_lines) for origin in range(10) for age in range(10 - origin)
-]
-pl.DataFrame(cells, ["line", "origin", "development", "value"], orient="row").write_csv(sys.argv[1])
+import importlib.util, pathlib, sys, polars as pl
+data = pathlib.Path(importlib.util.find_spec("chainladder").origin).parent / "utils" / "data" / "clrd2025.csv"
+rows = pl.read_csv(data, infer_schema_length=None).filter(pl.col("DevelopmentYear") <= 2007)
+paid = pl.col("CumPaidLoss")
+is_sound = (pl.len() == 55) & (paid.min() > 0) & (paid.filter(pl.col("DevelopmentYear") == 2007).sum() >= 1000)
+cells = rows.filter(is_sound.over("GRCODE", "LOB")).sort("GRCODE", "LOB", "AccidentYear", "DevelopmentYear")
+cells = cells.select(origin="AccidentYear", development="DevelopmentYear", value=paid)
+number = pl.int_range(55 * int(sys.argv[2]), eager=True)
+cells[number % len(cells)].with_columns(line="line " + (number // 55).cast(pl.String)).write_csv(sys.argv[1])
 """
 PEER = """
 import sys, chainladder, pandas
