@@ -211,7 +211,9 @@ def test_headline_amounts_are_rounded(amount, shown):
 def test_the_backtest_card_says_how_much_of_the_reserve_was_tested(results):
     scored = one(results.backtest, line="all", model="selected", period_end="all")
     reserve = one(results.reserves, line="all", model="selected", origin="all", component="all")["mean"]
-    assert f"which are {scored['predicted'] / reserve:.0%} of the reserve" in without_charts(results)
+    assert f"which are {scored['predicted'] / reserve:.0%} of the reserve" in (shown := without_charts(results))
+    tail = one(results.backtest_tail, line="all", model="selected", period_end="all")
+    assert f"<td>{whole(tail['predicted'])}</td>" in shown.partition(">The tail<")[2].partition("</table>")[0]
 
 
 def test_a_triangle_shows_how_its_estimates_are_blended():

@@ -9,7 +9,7 @@ from runoff.simulation.total import ALL
 
 RATIOS = {"given": "as given", "paid-to-paid": "measured paid to paid", "kittel": "measured by Kittel's method"}
 MOST_PAIRS = 15
-TOPICS = {"inflation": "Inflation", "discount_rate": "Discount rate", "tail": "Large-claim tail", "cap": "Claim cap"}
+TOPICS = {"inflation": "Inflation", "discount_rate": "Discount rate", "tail": "Tail", "cap": "Claim cap"}
 
 
 def judgement(page: Page) -> list[Topic]:

@@ -23,7 +23,7 @@ TABLES = {
     "unallocated": "The reserve for unallocated expenses.",
     "recoveries": "Recoveries received and expected.",
     "expenses": "The reserve for allocated expenses, beside indemnity.",
-    "sensitivities": "The reserve under other inflation, discount rates and large-claim tails.",
+    "sensitivities": "The reserve under other inflation, discount rates and tails.",
     "variants": "A model's total with one thing changed.",
     "movement": "How the reserve moved since the previous run.",
     "opening": "The run that this one opens from.",

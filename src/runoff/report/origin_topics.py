@@ -14,7 +14,7 @@ DOUBTED_COLUMNS = {"below_case_reserves": "broad_ibnr", "negative_ibnr": "pure_i
 
 
 def summary(page: Page) -> list[Topic]:
-    return topic("Summary by origin", by_origin(page), _by_method(page))
+    return [*topic("Summary by origin", by_origin(page)), *topic("Ultimate by method", _by_method(page))]
 
 
 def by_origin(page: Page) -> ShownTable | None:
@@ -51,7 +51,7 @@ def _by_method(page: Page) -> ShownTable | None:
         for row in page.view.ultimates(page.line, model):
             rows.setdefault(row["origin"], {"origin": row["origin"]})[model] = row["ultimate"]
     columns = ORIGIN | {model: (page.label(model), page.money) for model in models}
-    return table(rows.values(), columns, caption="Ultimate by method") if len(models) > 1 else None
+    return table(rows.values(), columns) if len(models) > 1 else None
 
 
 def liability(page: Page) -> list[Topic]:

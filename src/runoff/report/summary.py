@@ -159,5 +159,5 @@ def _backtest(page: Page, scored: Record) -> Card:
     meaning = "On the payments that can be checked so far"
     if (tested := share_of(scored["predicted"], page.total["mean"])) is not None:
         meaning += f", which are {tested:.0%} of the reserve"
-        facts["Not yet tested"] = rounded(page.total["mean"] - scored["predicted"])
+        facts["Rest of the reserve"] = rounded(page.total["mean"] - scored["predicted"])
     return Card("Backtest", answer, f"{meaning}.", facts)
