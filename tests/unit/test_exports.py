@@ -110,6 +110,10 @@ def test_the_lines_that_ignore_a_column_read_the_file_as_it_stands():
         ("Amount,TC", ["900,01", "500,02", "40,07"], (460, 0, 40, 900)),
         ("Paid,Narrative", ["500,Repair invoice", "40,Salvage sale"], (460, 0, 40, 0)),
         ("Paid,Status", ["500,Void", "500,Cleared"], (500, 0, 0, 0)),
+        ("Paid,Cheque State", ["500,Cancelled", "500,Presented"], (500, 0, 0, 0)),
+        ("Paid,Direction", ["500,Out", "40,In"], (460, 0, 0, 0)),
+        ("Amount,Payment Method", ["900,Reserve", "500,Cheque", "40,Recovery"], (460, 0, 40, 900)),
+        ("Paid,Third Party Receipts", ["500,40", "90,"], (550, 0, 40, 0)),
         ("paid,reserve,Garantie", ["0,900,RC", "200,0,DOM"], (200, 0, 0, 900)),
     ],
 )  # fmt: skip

@@ -122,11 +122,22 @@ def _role(sample: ClaimSample, header: str, numbers: Floats) -> str | None:
     if not varies and histories >= (ENOUGH_CLAIMS if named in BEHAVES else 1):
         is_past = named == "recovery" or not sample.varies(sample.amount("paid_to_date"))
         return named if sample.columns.kind == "snapshots" and named in BEHAVES and is_past else None
+    if named != "expense" and _numbers_things(sample, values):
+        return None
     if named:
         return named
     if not _looks_like_money(sample, numbers) or not (varies or (numbers == 0).any()):
         return None
     return _behaviour(sample, values)
+
+
+def _numbers_things(sample: ClaimSample, values: Floats) -> bool:
+    """Whole numbers on every row, beside payments that have cents, are those of accounts, payees or bands."""
+    paid = sample.amount(sample.columns.paid_column or "case_reserve")
+    if len(values) < ENOUGH_CLAIMS or not values.all() or (values != np.round(values)).any():
+        return False
+    are_round_sums = (values % 10 == 0).mean() > 0.5 and len(np.unique(values)) > len(values) ** 0.5
+    return not are_round_sums and bool((paid != np.round(paid)).sum() > np.count_nonzero(paid) / 2)
 
 
 def _looks_like_money(sample: ClaimSample, numbers: Floats) -> bool:
@@ -173,7 +184,8 @@ def _behaviour(sample: ClaimSample, values: Floats) -> str | None:
     ends = values[last & ~sample.first]
     if (unpaid & (values != 0)).sum() >= ENOUGH_CLAIMS and (ends == 0).sum() > len(ends) / 2:
         return "case_reserve" if np.mean(values[~last] != 0) > 0.9 else "paid"
-    earlier = sample.so_far(paid) - paid
+    is_rare = np.mean(values != 0) < 0.25
+    earlier = sample.so_far(paid) - paid * (not is_rare)
     return "recovery" if (values <= earlier)[values != 0].all() and np.mean(values != 0) < 0.4 else "paid"
 
 

@@ -20,12 +20,15 @@ from runoff.reading.currencies import are_mixed, is_currency
 from runoff.reading.problems import listed, quoted
 
 DEBITS_AND_CREDITS = [{"d", "c"}, {"dr", "cr"}, {"db", "cr"}, {"debit", "credit"}, {"s", "h"}, {"soll", "haben"}]
-SIGNS = [{"+", "-"}, {"1", "-1"}, {"+1", "-1"}]
+SIGNS = [{"+", "-"}, {"1", "-1"}, {"+1", "-1"}, {"out", "in"}, {"outgoing", "incoming"}, {"outbound", "inbound"}]
+POSTING_KEYS = {"40", "50"}
+"""SAP's debit and credit."""
 NO = {"", "n", "no", "false", "f", "0", "nein", "non", *NO_VALUE}
 INITIALS = {"p": "payment", "l": "payment", "r": "reserve", "e": "expense", "s": "recovery", "v": "ignored"}
 ENOUGH_CLAIMS = 5
 ENOUGH_ROWS = 8
 NEARLY_ALL = 0.9
+RARE = 0.15
 CHANCE = 1e-4
 
 
@@ -37,7 +40,8 @@ class _Amounts:
     values: Floats
     moves: Bools
     covered: Bools
-    """Whether it is no more than the claim's amounts on earlier days, as a recovery must be."""
+    """Whether it is no more than the claim's earlier amounts, as a recovery must be."""
+    covered_days_before: Bools
     leads: Bools
     """Whether it is the claim's first amount."""
 
@@ -47,7 +51,8 @@ class _Amounts:
         leads = moves & (sample.so_far(moves.astype(float)) == 1)
         before = sample.rows.with_columns(before=sample.so_far(values) - values)
         earlier = before.select(pl.col("before").first().over("claim", "date"))
-        return cls(sample, values, moves, values <= earlier.to_series().to_numpy(), leads)
+        covered = values <= before["before"].to_numpy()
+        return cls(sample, values, moves, covered, values <= earlier.to_series().to_numpy(), leads)
 
 
 def unused_codes(sample: ClaimSample) -> Iterator[Doubt]:
@@ -136,7 +141,8 @@ def _marks(amounts: _Amounts, header: str, cells: pl.Series) -> tuple[dict[str, 
         unmarked = [code for code in codes if code.lower() in NO]
         return {ANY_OTHER: kind} | dict.fromkeys(unmarked, "kept"), kind == "ignored"
     marks = {code.lower() for code in codes if code}
-    if marks not in DEBITS_AND_CREDITS + SIGNS or says(header, words.OF_CLAIM_OR_PAYEE):
+    pairs = DEBITS_AND_CREDITS + SIGNS + [POSTING_KEYS] * says(header, r"posting|\bkey\b|schlussel|bschl")
+    if marks not in pairs or says(header, words.OF_CLAIM_OR_PAYEE):
         return {}, False
     if not _varies(amounts.sample, cells) and not says(header, r"\b[dcs][rb]? ?[dch]r?\b|debit|credit|sign|soll"):
         return {}, False
@@ -151,7 +157,11 @@ def _varies(sample: ClaimSample, cells: pl.Series) -> bool:
 def _sorted(amounts: _Amounts, header: str, cells: pl.Series) -> tuple[dict[str, str], bool]:
     """The kind of each code, and whether its words leave no doubt."""
     sample = amounts.sample
-    if cells.n_unique() > MOST_CODES or says(header, words.OF_CLAIM_OR_PAYEE):
+    if cells.n_unique() > MOST_CODES:
+        return {}, False
+    if says(header, words.OF_CLAIM_OR_PAYEE) and not (
+        any(says(code, words.OUTRIGHT) for code in cells.unique()) and _varies(sample, cells)
+    ):
         return {}, False
     sorts_rows, names_kind = says(header, words.SORTS_ROWS), says(header, words.NAMES_A_KIND)
     varies = _varies(sample, cells)
@@ -159,7 +169,7 @@ def _sorted(amounts: _Amounts, header: str, cells: pl.Series) -> tuple[dict[str,
         return {}, False
     rows = {code: _rows(cells, code) & amounts.moves for code in cells.unique().sort()}
     kinds = {code: kind for code in rows if (kind := code_named(code, whole=not (sorts_rows or names_kind)))}
-    if says(header, "status"):
+    if says(header, words.STATUS):
         # A status can only undo an amount: an outstanding cheque is no reserve, nor a claim in recovery a recovery.
         kinds = {code: kind if kind in ("ignored", "reversed") else "payment" for code, kind in kinds.items()}
     unknown = {code: among for code, among in rows.items() if code and code not in kinds and among.any()}
@@ -183,7 +193,7 @@ def _sorted(amounts: _Amounts, header: str, cells: pl.Series) -> tuple[dict[str,
 
 def _hinted(amounts: _Amounts, header: str, code: str, rows: Bools) -> str | None:
     """Words that would not be enough alone, where the header or the amounts bear them out."""
-    if says(header, "status") and code.lower() == "v":
+    if says(header, words.STATUS) and code.lower() == "v":
         return "ignored"
     return "recovery" if code_named(code, whole=False) == "recovery" and amounts.covered[rows].all() else None
 
@@ -227,7 +237,8 @@ def _behaviour(amounts: _Amounts, rows: Bools, cells: pl.Series) -> str | None:
     if mirrored[rows].mean() > NEARLY_ALL and mirrored[others].mean() < 0.5:
         return "ignored"
     # No more is recovered than was paid, whereas a further payment is often more.
-    covered = amounts.covered
+    # A fee is also less than the payment that it goes with, but is common.
+    covered = amounts.covered if rows.sum() < RARE * amounts.moves.sum() else amounts.covered_days_before
     largest = frame.filter(others).group_by("code").agg(pl.col("size").sum()).sort("size", "code")["code"][-1]
     later = others & ~amounts.leads & (cells == largest).to_numpy()
     if covered[rows].all() and later.sum() >= ENOUGH_ROWS and covered[later].mean() ** rows.sum() < CHANCE:

@@ -7,14 +7,17 @@ PAYMENT = (
     r"\bpaid|paid\b|\bpay(?!roll|ee|er)|\bp[y]?mn?ts?\b|\bpd\b|disburs|zahlung|bezahlt|gezahlt|paiement|\bregle|\bpag[oa]"
     r"|betaal|betaling|uitker"
 )
-HEAD = r"\bindem|\bind\b|\bmedic|\bmed\b|\brehab|\bbenefit|\bdamages\b|\bcompensation|\bwage loss|\blost wage"
+HEAD = (
+    r"\bindem|\bind\b|\bmedic|\bmed\b|\brehab|\bbenefit|\bdamages\b|\bcompensation|\bwage loss|\blost wage|funeral"
+    r"|\bliving|\btravel|hospital"
+)
 EXPENSE = (
     r"expens|\bexpn?s?\b|\b[au]?lae\b|\bdcce?\b|\bfees?\b|\blegal|\bdefen[cs]e|\bfrais\b|\bgastos?\b|\bspese\b"
     r"|honorar|honorair|regulierungskosten|gebuhr"
 )
 RECOVERY = (
     r"recover|\brecov|\brcvy?\b|\brecs?\b|\brcy\b|\bsalv|\bslvg?\b|\bsubr|\bregress|\brecours|\brecuper|\brecobr|verhaal"
-    r"|\brecoup|sauvetage|rivalsa"
+    r"|\brecoup|sauvetage|rivalsa|\breceipts?\b|\bcollect(ions?|ed)\b|^s s$|^sv$"
 )
 RESERVE = (
     r"reserv(?!ing)|\bresv?\b|\brsr?v|\bestimate|outstanding|\bo ?s\b|\bocr\b|provision|ruckstell|riserv|voorziening"
@@ -45,7 +48,8 @@ NOT_MONEY = (
     r"\b(id|no|nr|num|nbr|number|ref|reference|code|cd|key|seq|sequence|year|yr|month|quarter|period|week|days?|lag|delay"
     r"|age|date|dt|time|count|cnt|pct|percent|percentage|rate|ratio|share|factor|score|flag|indicator|type|status|zip"
     r"|postcode|version|batch|limit|[ymq]td|prior|previous|initial|original|ri|vat|gst)\b|premium|reinsur|ceded|nummer"
-    r"|hourly|daily|weekly|monthly|annual|average|maximum|\b(repair|damage) estimate"
+    r"|hourly|daily|weekly|monthly|annual|average|maximum|\b(repair|damage) estimate|authority|account\b|\bgl\b"
+    r"|paid (to|by)$"
 )
 """A column of numbers with such a word is no further money of the claim's, whatever else its header says."""
 DESCRIBES = (
@@ -59,14 +63,19 @@ SORTS_ROWS = (
     r"trans(?!port|it|mi)|\btran\b|\btxn|\btrx|movement|\bentry|posting|operation|amount|financial|" + SORTS_ROWS_ABROAD
 )
 NAMES_A_KIND = (
-    r"type|\bkind|categor|\bcode\b|\bcd\b|(?<![pt])art\b|\btyp\b|\btipo|nature|status|\bevent\b|\baction|activity|soort"
+    r"type|\bkind|categor|\bcode\b|\bcd\b|(?<![pt])art\b|\btyp\b|\btipo|nature|status|\bstate\b|\bevent\b|\baction"
+    r"|activity|soort"
 )
 OF_CLAIM_OR_PAYEE = (
     r"policy|cause|peril|injur|method|\bmode\b|payee|vendor|provider|\bcover|occupation|vehicle|\bclaim(ant)? type"
-    r"|loss type|gender|\bsex\b|region|\bstate\b|branch|grade|\bclass\b|product|adjuster|handler|examiner|\buser"
+    r"|loss type|gender"
+    r"|\bsex\b|region|^state$|(loss|accident|jurisdiction) state|benefit|branch|grade|\bclass\b|product|adjuster|handler|examiner|\buser"
     r"|\bby\b|office|source|system"
 )
 """The codes of such a column describe, whatever words they use."""
+OUTRIGHT = r"^(reserves?|recover(y|ies)|salvage|subrogation|void(ed)?)$"
+"""Codes that count even there."""
+STATUS = r"status|\bstate\b"
 PART_OF_CLAIM = (
     r"claimant|\bclmt|\bcover|\bcov\b|feature|exposure|suffix|\bsub ?claim|\bperil|\bsection|\bhead\b|\bparty|garantie"
     r"|deckung|\bcobertura|(reserve|cost) (type|line|category)"
@@ -88,7 +97,7 @@ def says(text: str, words: str) -> bool:
 
 def amount_named(header: str) -> str | None:
     """Which of the claim's amounts a header names, `other` for a figure that is none of them, or None if unknown."""
-    recovery, expense = says(header, RECOVERY), says(header, EXPENSE) and not says(header, HEAD)
+    recovery, expense = says(header, rf"{RECOVERY}|\brefund"), says(header, EXPENSE) and not says(header, HEAD)
     if says(header, NOT_MONEY) and not says(header, TO_DATE):
         return "other"
     if says(header, f"{RESERVE}|{INCURRED}"):
