@@ -114,6 +114,9 @@ def test_the_lines_that_ignore_a_column_read_the_file_as_it_stands():
         ("Paid,Direction", ["500,Out", "40,In"], (460, 0, 0, 0)),
         ("Amount,Payment Method", ["900,Reserve", "500,Cheque", "40,Recovery"], (460, 0, 40, 900)),
         ("Paid,Third Party Receipts", ["500,40", "90,"], (550, 0, 40, 0)),
+        ("Paid,Row", ["500,Detail", "90,Detail", "590,Claim Total"], (590, 0, 0, 0)),
+        ("Paid,Basis", ["500,Gross", "400,Net"], (500, 0, 0, 0)),
+        ("Indemnity Paid,Medical Paid", ["500,500", "90,90"], (1180, 0, 0, 0)),
         ("paid,reserve,Garantie", ["0,900,RC", "200,0,DOM"], (200, 0, 0, 900)),
     ],
 )  # fmt: skip
@@ -170,6 +173,45 @@ def test_a_loss_run_with_a_row_for_each_head_keeps_expenses_out_of_the_reserve()
 def test_a_bad_cell_hides_neither_the_column_in_use_nor_the_spare_one():
     claims = transactions("Amount,Medical Paid", "#REF!,5", "500,TBC", "20,9")
     assert offered(claims)[0]["input"]["use"] == [{"column": ["Amount", "Medical Paid"], "means": "paid"}]
+
+
+def loss_run(headers, *rows):
+    return transactions(headers, *rows).drop("date").with_columns(valuation_date=AS_OF)
+
+
+def test_a_payment_that_is_part_of_incurred_is_not_thereby_paid():
+    claims = loss_run("Paid to Date,Medical Paid,Outstanding,Total Incurred", "a:100,50,900,1050", "b:70,5,0,75")
+    assert totals(settled(claims)) == (225, 0, 0, 900)
+
+
+def test_a_row_of_totals_among_coverages_is_no_claim():
+    ledger = settled(loss_run("Coverage,Total Paid,Outstanding", "BI,100,900", "PD,50,10", "Total,150,910"))
+    assert (totals(ledger), len(ledger.rows)) == ((150, 0, 0, 910), 2)
+
+
+def test_extracts_that_overlap_are_refused_unless_confirmed():
+    later = plain(book(0, 20))
+    both = [later.filter(pl.col("date").dt.year() < 2022), later]
+    lines = refusal(both).partition("configuration:")[2]
+    assert len(read(both, **tomllib.loads(lines)).rows) == sum(map(len, both))
+
+
+def test_each_periods_payments_are_not_taken_for_a_total():
+    runs = loss_run("Total Paid", *(f"{claim}:{100 + claim}" for claim in range(6)))
+    before = runs.with_columns(valuation_date=date(2022, 12, 31))
+    assert "falls back to nothing" in refusal([before, runs.with_columns(pl.lit("0").alias("Total Paid"))])
+
+
+def test_a_total_on_every_payment_and_a_rate_of_exchange_are_warnings():
+    rows = plain(book(0, 60)).with_columns(pl.col("paid").sum().over("claim_id"), FX_Rate=pl.col("date").dt.month())
+    level, rate = read(rows).warnings
+    assert ("same on every payment" in level, "'FX_Rate' varies" in rate) == (True, True)
+
+
+def test_payments_that_a_join_has_copied_count_once():
+    rows = plain(book(0, 30)).drop("case_reserve", "status").with_columns(Driver=1)
+    copies = rows.filter(pl.col("claim_id") < "C2").with_columns(Driver=2)
+    assert totals(settled(pl.concat([rows, copies])))[:2] == totals(read(rows))[:2]
 
 
 def test_a_new_code_stops_the_run_and_its_lines_join_the_others():
@@ -247,6 +289,7 @@ def test_a_subtotal_that_does_not_add_up_is_a_bad_row(tmp_path):
         ("losses 12-31-2023.csv", "2023-12-31"), ("book.xlsx [Sept 2023]", "2023-09-30"), ("Q1 2023", "2023-03-31"),
         ("YE2022.csv", "2022-12-31"), ("29 Dec 2023.csv", "2023-12-29"), ("01.02.2023.csv", None),
         ("2019-2023.csv", None), ("2023-02-30.csv", None), ("claims.csv", None),
+        ("LossRun_Dec21.csv", "2021-12-31"), ("bdx 12-31-21.csv", "2021-12-31"), ("4Q21.csv", "2021-12-31"),
     ],
 )  # fmt: skip
 def test_a_name_dates_a_loss_run_only_where_it_gives_one_date(name, day):

@@ -1,7 +1,7 @@
 """From a table's columns of money, and the codes that sort and sign them, to the amounts of its rows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -11,6 +11,7 @@ from runoff.ledger.uses import Codes
 from runoff.reading.labels import parse_labels
 from runoff.reading.money import MONEY
 from runoff.reading.numbers import Numbers
+from runoff.reading.problems import counted
 from runoff.reading.table import Table
 
 ANY_OTHER = "*"
@@ -59,6 +60,16 @@ def code_cells(table: Table, header: str) -> pl.Series:
 def meanings_of(code: str, codes: Codes) -> frozenset[str] | None:
     """None for a code that the configuration does not list. A blank changes nothing unless it is listed."""
     return codes.get(code_key(code), codes.get(ANY_OTHER) if code else frozenset())
+
+
+def without_ignored_parts(table: Table, columns: Columns) -> Table:
+    """A code that is ignored, in a column of the claim's key, would otherwise make claims with nothing in them."""
+    for header in columns.codes.keys() & set(columns.parts.get("claim_id", ())):
+        cells = code_cells(table, header)
+        gone = [code for code in cells.unique() if "ignored" in (meanings_of(code, columns.codes[header]) or ())]
+        if count := int((ignored := cells.is_in(gone)).sum()):
+            table = replace(table.only(~ignored), how=(*table.how, f"{counted(count, 'ignored row')} skipped"))
+    return table
 
 
 def sorted_amounts(

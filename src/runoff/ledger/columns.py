@@ -246,6 +246,8 @@ def require(table: Table, columns: Columns, everything: Sequence[Columns]) -> No
     nearest = nearest or [name for name in spare if missing[0].partition("_")[0] in name]
     example = spare[nearest[0]] if nearest else "its header"
     layouts = " Transactions have date and paid; loss runs have valuation_date and paid_to_date."
+    if columns.kind == "claims" and "date" in missing:
+        layouts += " A loss run may give its valuation date in its name instead, as the one date in run 2023-12-31.csv."
     payments = (
         ' If there is none, set layout = "payments" under [input], and the triangle methods will reserve the payments.'
     )

@@ -17,6 +17,8 @@ DAY = r"(?P<day>0[1-9]|[12]\d|3[01])"
 NAMED = rf"(?<![a-z])(?P<month>{'|'.join(MONTHS)})"
 # The fullest first. A day before its year must be past the 12th, to tell it from the month.
 LATE_DAY = r"(?P<day>1[3-9]|2\d|3[01])"
+# A year of two digits is told from a day only beside a month's last days, or alone after its name.
+END_DAY, SHORT_YEAR = r"(?P<day>2[89]|3[01])", r"(?P<year>[0-2]\d)"
 FORMS_IN_NAMES = [
     (YEAR, MONTH, DAY),
     (LATE_DAY, MONTH, YEAR),
@@ -29,18 +31,23 @@ FORMS_IN_NAMES = [
     (YEAR, NAMED + "(?![a-z])"),
     (YEAR, r"q(?P<quarter>[1-4])"),
     (r"q(?P<quarter>[1-4])", YEAR),
+    (r"(?P<quarter>[1-4])q", r"(?P<year>(?:20)?\d\d)"),
+    (MONTH, END_DAY, SHORT_YEAR),
+    (END_DAY, MONTH, SHORT_YEAR),
+    (NAMED, SHORT_YEAR + r"(?![-_., ]+\d)"),
     (r"(?<!\d[-_. ])" + YEAR + r"(?![-_. ]\d)",),
 ]
 
 
 def date_in_name(name: str, year_end: int) -> date | None:
     """The one day, or the end of the one month, quarter or fiscal year, that the name gives."""
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     for form in FORMS_IN_NAMES:
         found = [match.groupdict() for match in re.finditer(rf"(?<!\d){'[-_. ]?'.join(form)}(?!\d)", name.lower())]
         if len(found) > 1:
             return None
         for parts in found:
-            year = int(parts["year"])
+            year = int(parts["year"]) + 2000 * (len(parts["year"]) == 2)
             if "month" not in parts:
                 return month_end(12 * year + year_end - 1 - 3 * (4 - int(parts.get("quarter", 4))))
             month = MONTHS.get(parts["month"]) or int(parts["month"])

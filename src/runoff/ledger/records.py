@@ -8,7 +8,7 @@ from decimal import Decimal
 import polars as pl
 
 from runoff.config.input import DecimalMark, InputSettings
-from runoff.ledger.amounts import NOTHING, AmountPart, code_cells, parts_of, sorted_amounts
+from runoff.ledger.amounts import NOTHING, AmountPart, code_cells, parts_of, sorted_amounts, without_ignored_parts
 from runoff.ledger.columns import FLOWS, Columns
 from runoff.reading.cells import DASHES, NULL_WORDS, UNKNOWN_WORDS
 from runoff.reading.dates import Dates, parse_dates
@@ -52,7 +52,7 @@ class Records:
 
 
 def parse_records(table: Table, columns: Columns, settings: InputSettings) -> Records:
-    headers = columns.headers
+    headers, table = columns.headers, without_ignored_parts(table, columns)
     dated = {name: headers[name] for name in DATES if name in headers}
     first_amount = headers[columns.paid_column] if columns.paid_column else next(iter(columns.amounts), None)
     if first_amount:

@@ -1,6 +1,6 @@
 """Spare columns of numbers that behave like a claim's money, and are not explained by the columns in use."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import polars as pl
@@ -40,11 +40,16 @@ def unused_amounts(sample: ClaimSample, has_reserves: bool) -> Iterator[Doubt]:
 
     for header in used:
         candidates = [*suspects, *used, *(each for each in spare if says(each, words.DESCRIBES))]
-        for part in _parts(used[header], {each: values[each] for each in candidates if each != header}):
-            suspects.pop(part, None)
+        for part in _parts(used[header], _unlike(header, candidates, values, used)):
+            # Incurred is made of payments too, but does not bring them into paid.
+            is_flow = suspects.get(part) in BEHAVES and (roles[header] == "incurred_to_date" or amount_named(part))
+            if roles[header] in BEHAVES or not is_flow:
+                suspects.pop(part, None)
+    if any(roles[header] == "paid" and says(header, r"\bnet\b") for header in used):
+        suspects = {header: role for header, role in suspects.items() if role != "recovery"}
     # The largest first, so that a total goes and its parts stay.
     for header in sorted(suspects, key=lambda each: (-np.abs(values[each]).sum(), each not in used)):
-        others = {each: values[each] for each in [*used, *suspects] if each != header}
+        others = _unlike(header, [*used, *suspects], values, used)
         if _follows_from(sample, values[header], others) or _is_beside_the_point(header, suspects[header], sample):
             del suspects[header]
     if has_reserves:
@@ -58,6 +63,18 @@ def unused_amounts(sample: ClaimSample, has_reserves: bool) -> Iterator[Doubt]:
         headers = [header for header in suspects if suspects[header] == role]
         if doubt := _doubt(sample, role, headers, siblings, values):
             yield doubt
+
+
+def _unlike(header: str, names: list[str], values: Mapping[str, Floats], used: Collection[str]) -> dict[str, Floats]:
+    """The other columns, but for one that equals this and is by its header another head, and no copy."""
+
+    def is_twin(other: str) -> bool:
+        pair = (header, other)
+        are_heads = all(says(each, words.HEAD) for each in pair) or not (header in used or other in used)
+        are_parts = all(amount_named(each) and not says(each, words.TOTAL) for each in pair)
+        return are_heads and are_parts and np.allclose(values[header], values[other], rtol=0, atol=0.011)
+
+    return {other: values[other] for other in names if other != header and not is_twin(other)}
 
 
 def expenses_in_paid(records: Records) -> list[str]:
@@ -146,8 +163,8 @@ def _looks_like_money(sample: ClaimSample, numbers: Floats) -> bool:
     paid = paid[paid != 0]
     if sizes.max() <= 100 or (len(paid) and sizes.max() < np.median(paid) / 50):
         return False  # A count, a score or a rate.
-    if len(given) >= 20 and len(np.unique(given)) <= len(given) ** 0.5 and not sample.varies(np.nan_to_num(numbers)):
-        return False  # A few bands, as of deductibles.
+    if len(given) >= 20 and len(np.unique(given)) <= len(given) ** 0.5 and len(given) > len(numbers) / 2:
+        return False  # A few bands or codes.
     if (given != np.round(given)).any():
         return bool(np.isclose(given, np.round(given, 2), rtol=0, atol=1e-6).all() or (paid != np.round(paid, 2)).any())
     if len(given) >= 20 and (paid != np.round(paid)).sum() > len(paid) / 2 and (given % 10 != 0).mean() > 0.5:

@@ -18,6 +18,7 @@ from runoff.ledger.doubts.words import code_named, says
 from runoff.ledger.records import NO_VALUE, Records
 from runoff.reading.currencies import are_mixed, is_currency
 from runoff.reading.problems import listed, quoted
+from runoff.reading.subtotals import TOTAL_WORD
 
 DEBITS_AND_CREDITS = [{"d", "c"}, {"dr", "cr"}, {"db", "cr"}, {"debit", "credit"}, {"s", "h"}, {"soll", "haben"}]
 SIGNS = [{"+", "-"}, {"1", "-1"}, {"+1", "-1"}, {"out", "in"}, {"outgoing", "incoming"}, {"outbound", "inbound"}]
@@ -141,6 +142,8 @@ def _marks(amounts: _Amounts, header: str, cells: pl.Series) -> tuple[dict[str, 
         unmarked = [code for code in codes if code.lower() in NO]
         return {ANY_OTHER: kind} | dict.fromkeys(unmarked, "kept"), kind == "ignored"
     marks = {code.lower() for code in codes if code}
+    if again := _restated(amounts, cells, codes):
+        return {code: "ignored" if code in again else "kept" for code in codes}, True
     pairs = DEBITS_AND_CREDITS + SIGNS + [POSTING_KEYS] * says(header, r"posting|\bkey\b|schlussel|bschl")
     if marks not in pairs or says(header, words.OF_CLAIM_OR_PAYEE):
         return {}, False
@@ -148,6 +151,17 @@ def _marks(amounts: _Amounts, header: str, cells: pl.Series) -> tuple[dict[str, 
         return {}, False
     usual = max(codes, key=lambda code: amounts.values[_rows(cells, code)].sum()).lower()
     return {code: "kept" if code.lower() in (usual, "") else "reversed" for code in codes}, True
+
+
+def _restated(amounts: _Amounts, cells: pl.Series, codes: Sequence[str]) -> list[str]:
+    """The codes of rows that give the other rows' money again: as a total, or net of reinsurance."""
+    if len(codes) > MOST_CODES or len(codes) < 2:
+        return []
+    if "gross" in (marks := {code.lower() for code in codes}) and marks <= {"gross", "net", "ceded"}:
+        return [code for code in codes if code.lower() != "gross"] * _varies(amounts.sample, cells)
+    totals = [code for code in codes if TOTAL_WORD.search(code) or code.lower() == "all"]
+    detail = amounts.values[~cells.is_in(totals).to_numpy()].sum()
+    return [code for code in totals if abs(amounts.values[_rows(cells, code)].sum() - detail) < 0.01 * abs(detail)]
 
 
 def _varies(sample: ClaimSample, cells: pl.Series) -> bool:

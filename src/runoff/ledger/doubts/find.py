@@ -12,7 +12,7 @@ from runoff.ledger.doubts.codes import unlisted_codes, unused_codes, unused_curr
 from runoff.ledger.doubts.doubt import Doubt
 from runoff.ledger.doubts.keys import unused_keys
 from runoff.ledger.doubts.sample import ClaimSample
-from runoff.ledger.doubts.tables import other_tables
+from runoff.ledger.doubts.tables import other_tables, refuse_overlaps
 from runoff.ledger.records import Records
 
 
@@ -37,8 +37,10 @@ def doubts_of_tables(tables: Sequence[Records]) -> list[Doubt]:
 
 
 def doubts_of_ledger(tables: Sequence[Records], rows: pl.DataFrame, config: Config) -> list[Doubt]:
+    refuse_overlaps(tables, config.input.use)
     some = meaning.some_claims(rows)
     meaning.refuse_falling_totals(tables, some)
+    meaning.refuse_vanishing_totals(tables, some)
     return (
         list(meaning.running_totals(tables, some, config))
         or list(meaning.reserve_changes(tables, some))

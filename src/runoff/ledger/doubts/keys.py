@@ -38,6 +38,12 @@ def unused_keys(sample: ClaimSample) -> Iterator[Doubt]:
         if any(scores.values()):
             header = max(scores, key=lambda each: (scores[each], says(each, words.PART_OF_CLAIM)))
             finding = f"{sample.name}: {quoted(header)} tells apart rows that otherwise {fault}."
+            if test is _fans_out:
+                # Such a join gives every payment under the commonest value.
+                once = Use(column=header, kept=parts[header]["part"].mode().sort()[0], ignored="*")
+                finding += " A join seems to have copied the payments, so each should count once."
+                yield Doubt(finding, (once,), ignoring([header]))
+                return
             finding += " It seems to be part of a claim's key."
             yield Doubt(
                 finding, (Use(column=header, means="claim_id"),), ignoring([header]), says(header, words.PART_OF_CLAIM)

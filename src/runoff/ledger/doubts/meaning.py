@@ -8,7 +8,7 @@ import polars as pl
 from runoff.config import Config
 from runoff.config.input import Use
 from runoff.errors import InputError
-from runoff.ledger.doubts.doubt import Doubt
+from runoff.ledger.doubts.doubt import Doubt, as_toml
 from runoff.ledger.increments import Inclusions
 from runoff.ledger.records import Records
 from runoff.ledger.status import FIRST_OF_CLAIM, LAST_OF_CLAIM, carried_forward, change_in, running_total
@@ -197,4 +197,20 @@ def refuse_falling_totals(tables: Sequence[Records], rows: pl.DataFrame) -> None
             f"{unsure.table.name}: {header} often falls from one valuation date to the next, so it may not be paid to "
             f"date. If it is, set paid_to_date = {header} under [input.columns]. If it is each period's "
             f"payments, {remedy}."
+        )
+
+
+def refuse_vanishing_totals(tables: Sequence[Records], rows: pl.DataFrame) -> None:
+    """Recoveries lessen what has been paid to date, but seldom take it all back."""
+    runs = next((each for each in tables if each.columns.kind == "snapshots" and each.columns.paid_column), None)
+    if runs is None or (header := runs.columns.headers["paid_to_date"]) in runs.columns.declared.meanings:
+        return
+    vanishes = (pl.col("paid") < 0) & (running_total(pl.col("paid")).abs() < CENT)
+    n_vanished, n_paid = rows.select(vanishes.sum(), n=pl.col("claim").filter(pl.col("paid") > 0).n_unique()).row(0)
+    if n_vanished >= max(ENOUGH_STEPS / 2, n_paid / 4):
+        raise InputError(
+            f"{runs.table.name}: {quoted(header)} falls back to nothing on {n_vanished / n_paid:.0%} of the paid "
+            "claims, so it may not be paid to date. If it is each period's payments, name it as paid and the "
+            "valuation date as date under [input.columns]. If it is paid to date, add to the configuration:\n\n"
+            + as_toml([Use(column=header, means="paid_to_date")])
         )

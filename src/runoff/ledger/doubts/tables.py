@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from runoff.config.input import Use
+from runoff.errors import InputError
 from runoff.ledger.amounts import total_of
 from runoff.ledger.columns import AMOUNTS, FLOWS, Columns, missing_from, unused_headers
 from runoff.ledger.doubts import words
-from runoff.ledger.doubts.doubt import Doubt
+from runoff.ledger.doubts.doubt import Doubt, as_toml
 from runoff.ledger.doubts.words import amount_named, says
 from runoff.ledger.records import Records
 from runoff.ledger.uses import short_name
@@ -17,6 +18,7 @@ from runoff.reading.table import Table
 
 KINDS = {"reserves": words.RESERVE, "recoveries": words.RECOVERY, "expenses": words.EXPENSE}
 NUMBER = r"^\D*\d[\d.,' ]*\D*$"
+CLAIMS_TRIED, ENOUGH_REPEATS = 2000, 5
 OFTEN, SELDOM = 0.2, 0.05
 
 
@@ -61,6 +63,35 @@ def other_tables(tables: Sequence[Records]) -> Iterator[Doubt]:
         finding = f"{each.table.name}: {quoted(header)} would be added to the payments, but seems to hold {kind}."
         uses = (Use.model_validate({"column": header, "file": file, "means": means}),)
         yield Doubt(finding, uses, (Use(column=header, file=file, means="paid"),), sure=kind == named[number])
+
+
+def refuse_overlaps(tables: Sequence[Records], uses: Sequence[Use]) -> None:
+    """Two extracts of one table that cover the same time would have those payments counted twice."""
+    paying = [each for each in tables if "paid" in each.columns.parts and len(each.rows)]
+    if len(paying) < 2:
+        return
+    chosen = pl.concat(each.rows["claim_id"].gather_every(len(each.rows) // CLAIMS_TRIED + 1) for each in paying)
+    key = [name for name in ("line", "claim_id", "date") if name in paying[0].rows.columns]
+    payments = pl.concat(
+        each.rows.select(*key, paid=total_of(each.rows, "paid"), source=pl.lit(number)).filter(
+            pl.col("claim_id").is_in(chosen.implode()), pl.col("paid") != 0
+        )
+        for number, each in enumerate(paying)
+    ).with_columns(first=pl.col("source").min().over(*key, "paid"))
+    again = (
+        payments.filter(pl.col("first") < pl.col("source")).group_by("first", "source").len().sort("source", "first")
+    )
+    for first, second, count in again.iter_rows():
+        if count >= max(ENOUGH_REPEATS, SELDOM * len(payments.filter(source=first))):
+            one, other = paying[first], paying[second]
+            kept = Use(column=other.columns.parts["paid"], file=short_name(other.table), means="paid")
+            if any((use.file, use.means) == (kept.file, "paid") for use in uses):
+                continue
+            raise InputError(
+                f"{other.table.name} repeats payments of {one.table.name}, with the same claim, date and amount. The "
+                "extracts seem to overlap: give only the later, or cut them so that each payment is in one. If they "
+                f"are different payments, add to the configuration:\n\n{as_toml([kept])}"
+            )
 
 
 def _paid(records: Records) -> pl.Series:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import polars as pl
 
 from runoff.ledger.amounts import parts_of, total_of
-from runoff.ledger.columns import AMOUNTS
+from runoff.ledger.columns import AMOUNTS, unused_headers
 from runoff.ledger.doubts.amounts import expenses_in_paid
 from runoff.ledger.doubts.meaning import CENT, settled, some_claims
+from runoff.ledger.doubts.words import CONVERTS, says
 from runoff.ledger.records import Records
 from runoff.reading.headers import plain
 from runoff.reading.problems import counted, listed, quoted
@@ -27,6 +28,8 @@ def warnings_of(tables: Sequence[Records], rows: pl.DataFrame, lines: Sequence[s
         *(sign for each in stacked for sign in _signs(each)),
         *(warning for each in stacked[-1:] for warning in expenses_in_paid(each)),
         *_reserves_of_closed_claims(stacked, rows),
+        *_level_payments(stacked, rows),
+        *(warning for each in stacked[-1:] for warning in _unconverted(each)),
         *_uneven_columns([each for each in stacked if each.columns.paid_column]),
         *_lost_zeros(stacked),
     ]
@@ -97,6 +100,30 @@ def _reserves_of_closed_claims(tables: Sequence[Records], rows: pl.DataFrame) ->
                 "difference is read as a case reserve. Export that column too."
             ]
     return []
+
+
+def _level_payments(tables: Sequence[Records], rows: pl.DataFrame) -> list[str]:
+    """A claim's total that is joined to each of its payments looks just like level instalments."""
+    if (source := next((each for each in tables if "paid" in each.columns.parts), None)) is None:
+        return []
+    amounts = some_claims(rows).filter(pl.col("paid") != 0).group_by("claim").agg(pl.len(), pl.col("paid").n_unique())
+    level = amounts.filter(pl.col("len") > 1)["paid"] == 1
+    if len(level) < 4 * ENOUGH_CLAIMS or level.sum() < 0.98 * len(level):
+        return []
+    return [
+        f"{source.table.name}: {quoted(source.columns.headers['paid'])} is the same on every payment of a claim. "
+        "Unless these are level instalments it is the claim's total, counted once for each. Export each payment's own "
+        "amount."
+    ]
+
+
+def _unconverted(records: Records) -> list[str]:
+    return [
+        f"{records.table.name}: {quoted(header)} varies and is not applied. The amounts must already be in one "
+        "currency, and at the insurer's own share."
+        for header in unused_headers(records.table, records.columns)
+        if says(header, CONVERTS) and records.table.cells[header].drop_nulls().n_unique() > 1
+    ]
 
 
 def _uneven_columns(tables: Sequence[Records]) -> list[str]:

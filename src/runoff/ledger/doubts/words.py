@@ -45,11 +45,11 @@ FILLER = (
 """Words that may stand in a code beside those that give its kind."""
 
 NOT_MONEY = (
-    r"\b(id|no|nr|num|nbr|number|ref|reference|code|cd|key|seq|sequence|year|yr|month|quarter|period|week|days?|lag|delay"
+    r"\b(id|no|nr|num|nbr|number|ref|reference|code|cd|key|seq|sequence|year|yr|month|quarter|period|week|days|lag|delay"
     r"|age|date|dt|time|count|cnt|pct|percent|percentage|rate|ratio|share|factor|score|flag|indicator|type|status|zip"
     r"|postcode|version|batch|limit|[ymq]td|prior|previous|initial|original|ri|vat|gst)\b|premium|reinsur|ceded|nummer"
     r"|hourly|daily|weekly|monthly|annual|average|maximum|\b(repair|damage) estimate|authority|account\b|\bgl\b"
-    r"|paid (to|by)$"
+    r"|paid (to|by)$|\bday$|diagnos|\bicd|\bcpt\b"
 )
 """A column of numbers with such a word is no further money of the claim's, whatever else its header says."""
 DESCRIBES = (
@@ -69,7 +69,8 @@ NAMES_A_KIND = (
 OF_CLAIM_OR_PAYEE = (
     r"policy|cause|peril|injur|method|\bmode\b|payee|vendor|provider|\bcover|occupation|vehicle|\bclaim(ant)? type"
     r"|loss type|gender"
-    r"|\bsex\b|region|^state$|(loss|accident|jurisdiction) state|benefit|branch|grade|\bclass\b|product|adjuster|handler|examiner|\buser"
+    r"|\bsex\b|region|^state$|(loss|accident|jurisdiction) state|benefit|branch|grade"
+    r"|\bclass\b|product|adjuster|handler|examiner|\buser"
     r"|\bby\b|office|source|system"
 )
 """The codes of such a column describe, whatever words they use."""
@@ -80,6 +81,7 @@ PART_OF_CLAIM = (
     r"claimant|\bclmt|\bcover|\bcov\b|feature|exposure|suffix|\bsub ?claim|\bperil|\bsection|\bhead\b|\bparty|garantie"
     r"|deckung|\bcobertura|(reserve|cost) (type|line|category)"
 )
+CONVERTS = r"(exchange|fx|conversion) rate|\broe\b|(our|signed|company) (share|line)"
 CURRENCY = r"currenc|\bccy\b|\bcurr?\b|wahrung|devise|valuta|moneda|divisa"
 CURRENCY_NAMES = r"\b(euro|dollar|pound|sterling|yen|franc|peso|rupee|yuan|kron[ae]|rand)s?\b"
 
@@ -97,7 +99,10 @@ def says(text: str, words: str) -> bool:
 
 def amount_named(header: str) -> str | None:
     """Which of the claim's amounts a header names, `other` for a figure that is none of them, or None if unknown."""
-    recovery, expense = says(header, rf"{RECOVERY}|\brefund"), says(header, EXPENSE) and not says(header, HEAD)
+    recovery, expense = (
+        says(header, rf"{RECOVERY}|\brefund|^credits?( amount| amt)?$"),
+        says(header, EXPENSE) and not says(header, HEAD),
+    )
     if says(header, NOT_MONEY) and not says(header, TO_DATE):
         return "other"
     if says(header, f"{RESERVE}|{INCURRED}"):
@@ -110,7 +115,7 @@ def amount_named(header: str) -> str | None:
         return "recovery" if recovery else "expense"
     if says(header, DESCRIBES) and not says(header, r"\blost wage|\bwage loss|wages? paid"):
         return "other"
-    return "paid" if says(header, f"{PAYMENT}|{HEAD}") else None
+    return "paid" if says(header, f"{PAYMENT}|{HEAD}|^debits?( amount| amt)?$") else None
 
 
 def code_named(code: str, whole: bool) -> str | None:
