@@ -1,17 +1,20 @@
 """What each mechanism of `conditional-copula` earns: its errors with that one switched off, over those with it on.
 
-    python -m benchmarks.ablation [--portfolios 300] [--first-seed 0]
+    python -m benchmarks.ablation [--portfolios 200] [--first-seed 0] [--panel PANEL.csv]
 
-The books are synthetic, with 4,000 claims each, where a mechanism's noise shows as well as its gain.
+The books are synthetic, with 4,000 claims each, where a mechanism's noise shows as well as its gain. With
+`--panel` they are those of `benchmarks.accuracy panel`, where the whole reserve is not known.
 """
 
 import argparse
+from dataclasses import replace
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import polars as pl
 
-from benchmarks.accuracy import Case, errors, generated, show
+from benchmarks.accuracy import Case, errors, generated, panel, show
 from runoff.config.conditional_copula import LineChoices
 from runoff.errors import Unsuitable
 from runoff.models.conditional_copula import constants
@@ -43,11 +46,8 @@ SWITCHED_OFF = {
     "credibility by age": {name: _vague(getattr(constants, name)) for name in ("PAY_RATE", "GROWTH", "CARRY")},
     "limits on one claim's surprise": {"LARGEST_MOVE": NEVER, "LARGEST_SURPRISE": NEVER},
     "old claims' large reserves in full": {"WHOLE_ABOVE_SHARE": NEVER},
-    "the book's own inflation": {
-        "INFLATION": type(constants.INFLATION)(constants.INFLATION.drift, drift_sd=1e-4, level_sd=1e-4, rate_sd=1e-4)
-    },
+    "the book's own inflation": {"INFLATION": replace(constants.INFLATION, drift_sd=1e-4, level_sd=1e-4, rate_sd=1e-4)},
     "inflation's return to the usual": {"INFLATION_PERSISTENCE": 1.0},
-    "less weight on old evidence": {"HALF_LIFE": NEVER},
     "late reports' own cost": {"PROMPT_CLAIMS": NEVER},
 }
 
@@ -64,17 +64,18 @@ def _errors(each: Case) -> list[dict[str, object]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--portfolios", type=int, default=300)
+    parser.add_argument("--portfolios", type=int, default=200)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--panel", type=Path)
     options = parser.parse_args()
     rows = []
-    for each in generated(options.portfolios, options.first_seed, CLAIMS):
+    for each in panel(options.panel) if options.panel else generated(options.portfolios, options.first_seed, CLAIMS):
         try:
             rows += _errors(each)
         except Unsuitable:
             continue
     means = pl.DataFrame(rows).group_by("case_reserves", "method", maintain_order=True)
-    figures = pl.col("miss", "by_year", "whole_miss")
+    figures = pl.col("miss", "by_year", *([] if options.panel else ["whole_miss"]))
     ratios = means.agg(figures.abs().mean()).with_columns((figures / figures.first()).over("case_reserves"))
     with pl.Config(fmt_str_lengths=max(map(len, SWITCHED_OFF))):
         show(ratios.sort("case_reserves", descending=True, maintain_order=True).rename({"method": "switched off"}))

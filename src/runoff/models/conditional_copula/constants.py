@@ -34,7 +34,6 @@ FEWEST_STEPS = 3  # a younger book moves in steps of less than a year
 STRAY_SHARE = 0.01  # of the oldest reports, which do not make a young book old
 BEYOND_CHANCE = 3.0  # standard deviations
 CAP_LEVEL = 0.95  # the quantile at which amounts are capped where a few must not decide an average
-HALF_LIFE = 12.0  # of evidence. Searched: a shorter one adds noise and no accuracy.
 LARGE_RANK, LARGE_MULTIPLE = 10, 20.0  # a claim this many times the tenth largest is beyond the book's experience
 
 # Size. Searched. An old claim is taken at about its case reserve unless the book clearly shows otherwise.
@@ -94,7 +93,7 @@ MOST_RETURNING = 0.95  # in one step, so that some closed claims are always left
 
 # Unreported claims
 FREQUENCY = DriftPrior(drift=0.0, drift_sd=0.1, level_sd=0.04, rate_sd=0.03)  # books grow by up to a tenth a year
-PROMPT_CLAIMS = 50  # claims reported in their accident's step count as so many late ones. Searched.
+PROMPT_CLAIMS = 150  # claims reported in their accident's step count as so many late ones. Searched.
 STORM = 1.5  # a month with more than so many times the median count adds no more to the reporting pattern
 LEAST_MONTHLY_SPREAD = 0.05  # of a month's accidents around their trend
 

@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 from runoff.arrays import Floats, Ints
 from runoff.models.conditional_copula import constants
 from runoff.models.conditional_copula.history import ClaimSteps
-from runoff.models.conditional_copula.states import States, recency, traits
+from runoff.models.conditional_copula.states import States, traits
 from runoff.stats.numerics import ratio, sums
 
 TERMS: dict[str, Callable[[States, Ints], Floats]] = {
@@ -124,13 +124,12 @@ def cohort_ratios(history: ClaimSteps, states: States, amounts: Floats, open_sha
     A cohort is the claims reported in one step. `open_share` of its count is of open claims, the rest of all claims.
     """
     n = history.n_steps
-    by_step = recency(np.arange(n)[::-1] * history.step_years)
     cell, is_seen = history.age * n + history.step + n, history.step >= history.first_seen_step
     held = sums(cell, states.weight * amounts * is_seen, n * n).reshape(n, n)
     open_claims = sums(cell, states.weight * history.is_open * is_seen, n * n).reshape(n, n)
-    reported = sums(history.step[history.is_new] + n, states.weight[history.is_new], n) / by_step
+    reported = sums(history.step[history.is_new] + n, states.weight[history.is_new], n)
     cohort = np.arange(n) - np.arange(n)[:, None]
-    all_claims = reported[cohort] * (cohort >= 0) * by_step * (np.arange(-n, 0) >= history.first_seen_step)
+    all_claims = reported[cohort] * (cohort >= 0) * (np.arange(-n, 0) >= history.first_seen_step)
     shares = open_share * ratio(open_claims, open_claims.sum(axis=1, keepdims=True))
     shares += (1 - open_share) * ratio(all_claims, all_claims.sum(axis=1, keepdims=True))
     return ratio(shares * held.sum(axis=1, keepdims=True), held, otherwise=1.0)

@@ -21,7 +21,7 @@ class States:
     paid_to_date: Floats
     case_reserve: Floats
     weight: Floats
-    """In the fit: less for old evidence, large claims and events."""
+    """In the fit: less for large claims, and none for events."""
     has_case_reserves: bool
     covariates: dict[str, Floats]
     """By claim, each with a mean of zero."""
@@ -34,15 +34,10 @@ def restate(book: Book, history: ClaimSteps, inflation: Inflation, claim_weights
         payment=payment,
         paid_to_date=history.running_total(payment).clip(0),
         case_reserve=history.case_reserve * to_today,
-        weight=recency((-1 - history.step) * history.step_years) * claim_weights[history.claim],
+        weight=claim_weights[history.claim],
         has_case_reserves=bool(history.case_reserve[history.moves - 1] @ claim_weights[history.claim[history.moves]]),
         covariates=_covariates(book),
     )
-
-
-def recency(years_ago: Floats) -> Floats:
-    """The weight of evidence that is this old."""
-    return np.asarray(0.5 ** (years_ago / constants.HALF_LIFE))
 
 
 def traits(history: ClaimSteps, states: States, rows: Ints) -> dict[str, Floats]:

@@ -7,7 +7,6 @@ import numpy as np
 from runoff.arrays import Bools, Floats
 from runoff.models.conditional_copula import constants
 from runoff.models.conditional_copula.history import ClaimSteps
-from runoff.models.conditional_copula.states import recency
 from runoff.models.interface import LineData
 from runoff.stats.drift import NO_INFORMATION, Path, smooth
 from runoff.stats.numerics import ratio
@@ -33,7 +32,7 @@ def fit_unreported(data: LineData, history: ClaimSteps, in_event: Bools) -> Unre
 
     # A part of an accident step has only its late months, whose claims wait less for the step's end.
     is_whole = (np.arange(n) > 0) | reported[: -(-months // 4)].any() | (n < constants.FEWEST_STEPS)
-    shares, pattern_errors = _pattern(by_step(reported), is_whole, history.step_years)
+    shares, pattern_errors = _pattern(by_step(reported), is_whole)
     accidents, frequency = _accidents(data, history, by_step(reported).sum(axis=1), shares[::-1], is_whole)
     if _has_monthly_dates(data, history):
         expected = _by_month(reported, of_events.sum(axis=1), np.repeat(accidents / months, months))
@@ -64,19 +63,21 @@ def _by_month_and_delay(history: ClaimSteps, chosen: Bools) -> Floats:
     return np.bincount((month * n + delay)[chosen & (month >= 0)], minlength=n * n).reshape(n, n).astype(float)
 
 
-def _pattern(reported: Floats, is_whole: Bools, step_years: float) -> tuple[Floats, Floats]:
+def _pattern(reported: Floats, is_whole: Bools) -> tuple[Floats, Floats]:
     """By lag: chain ladder's share of claims reported, and the relative error of that lag's count."""
     n, so_far = len(reported), reported.cumsum(axis=1)
     growth, errors = np.zeros(n), np.zeros(n)
     for lag in range(1, n):
-        weights = recency(np.arange(n - lag)[::-1] * step_years) * (is_whole[: n - lag] | (lag > 1))
-        new, before = reported[: n - lag, lag], so_far[: n - lag, lag - 1]
-        growth[lag] = weights @ new / max(weights @ before, 1)
-        fitted, used = growth[lag] * before, (weights > 0) & (before > 0)
+        is_used = is_whole[: n - lag] | (lag > 1)
+        new, before = reported[: n - lag, lag][is_used], so_far[: n - lag, lag - 1][is_used]
+        growth[lag] = new.sum() / max(before.sum(), 1)
+        fitted, used = growth[lag] * before, before > 0
         pearson = np.sum((new - fitted)[used] ** 2 / np.maximum(fitted[used], 1))
         dispersion = max((pearson + 1) / max(used.sum(), 1), 1)
         # The error of the pattern, and what varies from step to step beyond a Poisson count.
-        errors[lag] = np.sqrt(min(dispersion / (new.sum() + 1) + (dispersion - 1) / (new.mean() + 1), 1))
+        errors[lag] = np.sqrt(
+            min(dispersion / (new.sum() + 1) + (dispersion - 1) / (new.sum() / max(len(new), 1) + 1), 1)
+        )
     return np.cumprod(1 + growth) / np.prod(1 + growth), errors
 
 
@@ -107,7 +108,7 @@ def _by_month(reported: Floats, of_events: Floats, prior: Floats) -> Floats:
     seen = so_far[:, -1]
     # A storm's claims all date from one day, so they count for no more than a busy month's.
     busy = constants.STORM * np.median(seen[seen > 0])
-    weights = recency(months_ago / 12) * np.minimum(1, busy / np.maximum(seen, 1))
+    weights = np.minimum(1, busy / np.maximum(seen, 1))
     weights = weights[:, None] * (np.arange(1, len(seen)) <= months_ago[:, None])
     growth = (weights * reported[:, 1:]).sum(axis=0) / np.maximum((weights * so_far[:, :-1]).sum(axis=0), 1)
     shares = np.cumprod(np.append(1, 1 + growth)) / np.prod(1 + growth)
