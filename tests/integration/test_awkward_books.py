@@ -92,6 +92,22 @@ def test_a_line_in_run_off_has_no_claims_to_come_in_its_empty_years(book, has_ex
     assert counts["mean"].sum() <= (0 if has_exposure else 5)
 
 
+def test_a_line_that_stopped_this_year_has_few_claims_to_come():
+    claims = build("motor", Settings(6_000), seed=1).claims.filter(pl.col("accident_date") <= date(2015, 6, 30))
+    results = reserve(claims, allow_stale=True)
+    assert not warns(results, "only once it is paid")
+    assert results["counts"].filter(line="all", origin="all")["mean"].item() < 5
+
+
+def test_latent_claims_are_flagged(book):
+    is_latent = pl.col("claim_id").str.ends_with("7")
+    earlier = pl.col("accident_date").dt.offset_by("-12y")
+    some = book.with_columns(pl.when(is_latent).then(earlier).otherwise("accident_date"))
+    settings = {"simulations": 20, "quality": {"late_history": {"action": "warn"}}}
+    assert warns(reserve(some, **settings), "no IBNR for such latent claims")
+    assert warns(reserve(book.with_columns(earlier), **settings), "no reporting pattern")
+
+
 def test_the_triangle_method_reserves_nothing_for_years_without_business(book):
     results = reserve(book.filter(YEAR <= 2010), models="calendar-chain-ladder")
     by_origin = results.reserves.filter(pl.col("origin") != "all", line="main")["mean"]

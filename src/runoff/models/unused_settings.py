@@ -84,7 +84,7 @@ TAILS = {
 """Whoever gives one of these means to move the figure that is booked."""
 
 
-class Outcome(Protocol):
+class FittedModel(Protocol):
     """What this module needs of a `Forecast`."""
 
     @property
@@ -105,7 +105,7 @@ class Given:
     """It is used if a model reads any of these."""
 
 
-def unused_settings(config: Config, forecasts: Sequence[Outcome]) -> list[str]:
+def unused_settings(config: Config, forecasts: Sequence[FittedModel]) -> list[str]:
     """A warning for each setting that no model of the run reads, and for each tail that `selected` does not."""
     by_line = defaultdict(list)
     for forecast in forecasts:
@@ -139,7 +139,7 @@ def unused_settings(config: Config, forecasts: Sequence[Outcome]) -> list[str]:
     ]
 
 
-def _behind_selected(config: Config, outcomes: Sequence[Outcome]) -> list[str]:
+def _behind_selected(config: Config, outcomes: Sequence[FittedModel]) -> list[str]:
     """The models that make up `selected` on one line. Empty if it did not run."""
     selected = next((outcome for outcome in outcomes if outcome.model == "selected"), None)
     if selected is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
+from math import isclose
 from typing import Any
 
 import polars as pl
@@ -26,7 +27,6 @@ STEPS = {
     "after_threshold": "Its share above the large-claim threshold, at case reserve",
     "after_tail": "The tail factor of the configuration",
 }
-NOTICEABLE = 0.5
 
 
 def explain(tables: Tables, claim_id: str, line: str | None = None) -> str:
@@ -36,7 +36,7 @@ def explain(tables: Tables, claim_id: str, line: str | None = None) -> str:
     before_judgement = claim["reserve"] if claim.get("model_reserve") is None else claim["model_reserve"]
     recorded = [(model, _row(tables, f"fits/{model}/open_claims", **key)) for model in MODELS]
     model, steps = next(
-        ((model, row) for model, row in recorded if row and abs(row["after_tail"] - before_judgement) < NOTICEABLE),
+        ((model, row) for model, row in recorded if row and _agree(row["after_tail"], before_judgement)),
         ("", None),
     )
     parts = [_state(claim, steps)]
@@ -65,8 +65,17 @@ def _row(tables: Tables, name: str, **key: object) -> Row | None:
     return next(tables[name].filter(**key).iter_rows(named=True), None) if name in tables else None
 
 
+def _agree(one: float, other: float) -> bool:
+    return isclose(one, other, rel_tol=1e-6, abs_tol=1e-5)
+
+
+def _money(amount: float, sign: str = "") -> str:
+    """Whole units, or three digits where amounts are in thousands or millions."""
+    return f"{amount:{sign},.0f}" if abs(amount) >= 100 else f"{amount:{sign}.3g}"
+
+
 def _amounts(amounts: Mapping[str, float | None]) -> Iterator[str]:
-    return (f"  {label:<62}{amount:>14,.0f}" for label, amount in amounts.items() if amount is not None)
+    return (f"  {label:<62}{_money(amount):>14}" for label, amount in amounts.items() if amount is not None)
 
 
 def _state(claim: Row, steps: Row | None) -> Iterator[str]:
@@ -114,12 +123,12 @@ def _way_to_reserve(tables: Tables, claim: Row, steps: Row | None, before_judgem
     yield f"{'How its reserve came about':<64}{'Figure':>14}{'Change':>14}"
     before = None
     for row, figure in zip(_amounts(figures), figures.values(), strict=True):
-        if before is None or abs(figure - before) >= NOTICEABLE:
-            yield row if before is None else f"{row}{figure - before:>+14,.0f}"
+        if before is None or not _agree(figure, before):
+            yield row if before is None else f"{row}{_money(figure - before, '+'):>14}"
         before = figure
     yield from _amounts({"Reserve": claim["reserve"]})
     if claim.get("p05") is not None:
-        yield f"Nine times in ten it will pay between {claim['p05']:,.0f} and {claim['p95']:,.0f}."
+        yield f"Nine times in ten it will pay between {_money(claim['p05'])} and {_money(claim['p95'])}."
     for scope, entry in ("its origin", judged), ("this claim", own):
         if entry and entry["reason"]:
             yield f"Judgement on {scope}: {entry['reason']}"

@@ -134,7 +134,7 @@ class Intervals(NamedTuple):
     claims: Ints
 
 
-class Limits(NamedTuple):
+class LimitCounts(NamedTuple):
     """The distinct positions of limits, and how many claims have each."""
 
     position: Ints
@@ -151,7 +151,7 @@ class DelayTerms:
     """Of the accident, beside each tick. All zero for a law that does not drift, so that months share their values."""
     positions: Positions
     intervals: Intervals
-    limits: Limits
+    limits: LimitCounts
 
     @classmethod
     def of(cls, reports: Reports, drifts: bool) -> "DelayTerms":
@@ -167,7 +167,7 @@ class DelayTerms:
             months_ago=keys // width,
             positions=positions,
             intervals=Intervals(lower=pairs // len(keys), upper=pairs % len(keys), claims=claims),
-            limits=Limits(*np.unique(positions.limit, return_counts=True)),
+            limits=LimitCounts(*np.unique(positions.limit, return_counts=True)),
         )
 
     def survival(self, law: DelayLaw) -> Floats:

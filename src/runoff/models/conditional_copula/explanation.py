@@ -35,7 +35,7 @@ def _open_claims(projection: ClaimProjection, like: LikeClaims) -> pl.DataFrame:
             "after_threshold": claims.values * prices,
             "after_tail": projection.claim_reserves[claims.claim],
         }
-    ).with_columns(pl.col(pl.Float64).round(2))
+    ).with_columns(pl.col(pl.Float64).round(6))
 
 
 def _like_claims(projection: ClaimProjection, like: LikeClaims) -> pl.DataFrame:

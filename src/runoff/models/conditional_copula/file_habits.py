@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from runoff.grid import month_of
 from runoff.ledger.book import Book
 from runoff.ledger.status import FIRST_OF_CLAIM, blocks_of_claims
 from runoff.models.conditional_copula import constants
 from runoff.models.conditional_copula.history import ClaimSteps, claim_steps
+from runoff.stats.numerics import ratio
 
 PAID_ONLY = "The file seems to list a claim only once it is paid. So IBNR here includes reported, unpaid claims."
 
@@ -18,7 +20,12 @@ def usable_history(book: Book, unpaid_open_months: int) -> ClaimSteps:
     claims = _first_payments(book)
     paid_only = _lists_only_paid_claims(book, claims)
     rows = _where_case_reserves_were_kept(claim_steps(_known_from_first_payment(book, claims) if paid_only else book))
-    habits = (*[PAID_ONLY] * paid_only, *_lapse_warnings(claims, unpaid_open_months), *_clear_out_warnings(rows))
+    habits = (
+        *[PAID_ONLY] * paid_only,
+        *_lapse_warnings(claims, unpaid_open_months),
+        *_clear_out_warnings(rows),
+        *_latent_warnings(rows),
+    )
     return replace(rows, warnings=(*rows.warnings, *habits))
 
 
@@ -61,16 +68,17 @@ def _lists_only_paid_claims(book: Book, claims: pl.DataFrame) -> bool:
     """Whether far fewer of the last year's reports are unpaid than in each of the two years before."""
     if book.loss_runs:
         return False
-    shares, waiting = [], []
-    for years in range(3):
+    reports, waiting = np.zeros((2, 3, 12))  # by year back and calendar month
+    for years in range(len(reports)):
         start, end = (pl.lit(book.as_of).dt.offset_by(f"-{back}y") for back in (years + 1, years))
-        reported = claims.filter(pl.col("report_date").is_between(start, end, "right"))
         is_unpaid = (pl.col("first_paid") > end).fill_null(True) & (pl.col("closed_date") > end).fill_null(True)
-        waiting.append(len(reported.filter(is_unpaid)))
-        shares.append(waiting[-1] / len(reported) if len(reported) >= constants.FEWEST_CLAIMS else np.nan)
-    return bool(
-        min(waiting[1:]) >= constants.FEWEST_CLAIMS and shares[0] < constants.LEAST_SHARE_WAITING * min(shares[1:])
-    )
+        month, unpaid = claims.filter(pl.col("report_date").is_between(start, end, "right")).select(
+            month_of(pl.col("report_date")) % 12, is_unpaid
+        )
+        reports[years], waiting[years] = (np.bincount(month, each, 12) for each in (None, unpaid.to_numpy()))
+    # Month by month, since the last reports of a line that has stopped have had time to be paid.
+    expected = (ratio(waiting[1:], reports[1:]) @ reports[0]).min()
+    return bool(expected >= constants.BEYOND_CHANCE**2 and waiting[0].sum() < constants.LEAST_SHARE_WAITING * expected)
 
 
 def _known_from_first_payment(book: Book, claims: pl.DataFrame) -> Book:
@@ -113,6 +121,20 @@ def _clear_out_warnings(history: ClaimSteps) -> tuple[str, ...]:
         f"In one step {shares.max():.0%} of the open claims closed with no payment, where {np.median(shares):.0%} is "
         "usual. If dormant files were cleared out, those now open are livelier than the model expects, and the reserve "
         'is too low. Compare a run with status = "" under [input.columns].',
+    )
+
+
+def _latent_warnings(history: ClaimSteps) -> tuple[str, ...]:
+    """Where accidents from before the history are still being reported, so that it holds no pattern for them."""
+    claims = history.claims
+    is_latent = (
+        claims.accident_month[claims.entry_month >= -history.step_months] < -history.n_steps * history.step_months
+    )
+    if is_latent.sum() <= max(constants.NOTABLE_LATE_SHARE * len(is_latent), constants.BEYOND_CHANCE):
+        return ()
+    return (
+        f"{is_latent.mean():.0%} of the latest reports are of accidents from before the file's first report. The model "
+        "has no IBNR for such latent claims, so the reserve is too low: add it by judgement.",
     )
 
 

@@ -61,6 +61,6 @@ def warnings(projection: ClaimProjection) -> Iterator[str]:
     cause = "the threshold" if projection.choices.large_claim_threshold else "the book's experience"
     yield (
         f"Claims beyond {cause} ({unusual.threshold:,.0f}): {n_large}, whose excess is {share:.0%} of all incurred. "
-        "They are limited in the fit, so the reserve allows for no others as large. Review them in the table "
-        "large_claims, and add any loading by judgement."
+        "They are limited in the fit, so the reserve allows little for such costs still to come. Review them in "
+        "the table large_claims, and add any loading by judgement."
     )

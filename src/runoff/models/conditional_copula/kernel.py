@@ -1,4 +1,7 @@
-"""The compiled simulation: each claim takes the steps of like claims until nothing is left of its value."""
+"""The compiled simulation: each claim takes the steps of like claims until nothing is left of its value.
+
+Numba does not see a change to a constant or a function that is imported here, so delete `__pycache__` after one.
+"""
 
 # mypy: allow-untyped-decorators
 
@@ -51,7 +54,7 @@ class Futures(NamedTuple):
     prices: Floats  # by component, origin and step: money for a unit at the latest prices
 
 
-class Payments(NamedTuple):
+class DrawnPayments(NamedTuple):
     """By scenario, component, origin and period. `ceded` has no component, and no scenarios without a treaty."""
 
     gross: Floats
@@ -77,9 +80,9 @@ def simulate_claims(
     periods: Ints,
     cell_factors: Floats,
     layers: Layers,
-    payments: Payments,
+    payments: DrawnPayments,
 ) -> None:
-    """Adds to `payments`. `periods` is that of the `Timetable`, and `cell_factors` are by origin and period."""
+    """Adds to `payments`. `periods` is that of the `PaymentCalendar`, and `cell_factors` are by origin and period."""
     n_origins, n_steps = periods.shape[:2]
     n_open, oldest_like_age = len(starts.open_origins), len(outcomes.paid) - 1
     # Taking an array from a tuple counts a reference, so each is taken once.

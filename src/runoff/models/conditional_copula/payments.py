@@ -11,7 +11,7 @@ from runoff.ledger.book import Book
 from runoff.models.conditional_copula import constants
 from runoff.models.conditional_copula.history import ClaimSteps
 from runoff.models.conditional_copula.rates import Rates
-from runoff.models.conditional_copula.sources import Arrivals, Sources
+from runoff.models.conditional_copula.sources import ArrivalStream, Sources
 from runoff.models.interface import CLAIM_COMPONENTS
 from runoff.stats.numerics import midpoints, ratio, sums
 
@@ -19,7 +19,7 @@ MONTH_CELLS = 256
 
 
 @dataclass(frozen=True)
-class Timetable:
+class PaymentCalendar:
     """From payments by step at the latest prices to money by period of the grid."""
 
     prices: Floats
@@ -54,7 +54,7 @@ def patterns(rates: Rates, n_ages: int) -> Floats:
     return np.asarray(-np.diff(left, prepend=1, axis=-1))
 
 
-def per_arrival(arrivals: Arrivals, pattern: Floats) -> Floats:
+def per_arrival(arrivals: ArrivalStream, pattern: Floats) -> Floats:
     """By (..., step of arrival, step of payment)."""
     n_ages, n_steps = pattern.shape[-2:]
     counted = arrivals.chances * arrivals.weights
@@ -78,7 +78,7 @@ def expected_by_step(sources: Sources, pattern: Floats) -> Floats:
     return np.asarray(flows)
 
 
-def timetable(book: Book, history: ClaimSteps, log_prices: Floats, by_step: Floats) -> Timetable:
+def timetable(book: Book, history: ClaimSteps, log_prices: Floats, by_step: Floats) -> PaymentCalendar:
     """Ends where the expected payments `by_step` become negligible."""
     grid, months = book.grid, history.step_months
     left = np.abs(by_step).sum(axis=(0, 1))[::-1].cumsum()[::-1]
@@ -87,7 +87,7 @@ def timetable(book: Book, history: ClaimSteps, log_prices: Floats, by_step: Floa
     age = (grid.as_of_month - grid.origin_starts)[:, None] // months + 1 + np.arange(n_steps)
     periods = (np.arange(n_steps)[:, None] * months + by_age[age.clip(max=len(by_age) - 1)]) // grid.period_months
     n_periods = max(-(-n_steps * months // grid.period_months), grid.n_ages - 1)
-    return Timetable(np.exp(log_prices[:n_steps]), periods, n_periods)
+    return PaymentCalendar(np.exp(log_prices[:n_steps]), periods, n_periods)
 
 
 def _month_cells(book: Book, history: ClaimSteps) -> Ints:

@@ -14,7 +14,13 @@ from runoff.models.conditional_copula.development import Development, fit_develo
 from runoff.models.conditional_copula.file_habits import usable_history
 from runoff.models.conditional_copula.history import ClaimSteps
 from runoff.models.conditional_copula.inflation import Inflation, fit_inflation
-from runoff.models.conditional_copula.payments import Timetable, expected_by_step, patterns, per_arrival, timetable
+from runoff.models.conditional_copula.payments import (
+    PaymentCalendar,
+    expected_by_step,
+    patterns,
+    per_arrival,
+    timetable,
+)
 from runoff.models.conditional_copula.sources import IBNR, Sources, todays_sources
 from runoff.models.conditional_copula.states import States, restate
 from runoff.models.conditional_copula.unreported import UnreportedCounts, fit_unreported
@@ -35,7 +41,7 @@ class ClaimProjection:
     unreported: UnreportedCounts
     sources: Sources
     pattern: Floats
-    timetable: Timetable
+    timetable: PaymentCalendar
 
     @cached_property
     def with_own_tail(self) -> Floats:

@@ -9,7 +9,7 @@ from runoff.models.conditional_copula import constants
 from runoff.models.conditional_copula.payments import expected_by_step, patterns
 from runoff.models.conditional_copula.projection import ClaimProjection
 from runoff.models.conditional_copula.rates import Rates
-from runoff.models.conditional_copula.sources import IBNR, REOPENED, Arrivals
+from runoff.models.conditional_copula.sources import IBNR, REOPENED, ArrivalStream
 from runoff.models.interface import CLAIM_COMPONENTS
 from runoff.stats.drift import Path
 from runoff.stats.numerics import ratio
@@ -90,7 +90,7 @@ def _averaging_one(draws: Floats) -> Floats:
     return ratio(draws, draws.mean(axis=0), otherwise=1.0)
 
 
-def _variance_of_mean(arrivals: Arrivals) -> float:
+def _variance_of_mean(arrivals: ArrivalStream) -> float:
     """Relative, of the mean amount of the past arrivals."""
     amounts = arrivals.chances * np.abs(arrivals.payments + arrivals.values)
     return float(np.log1p(ratio(amounts @ amounts, amounts.sum() ** 2)))

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from runoff.arrays import Floats
 from runoff.models.conditional_copula import constants
-from runoff.models.conditional_copula.sources import Arrivals, OpenClaims, Sources
+from runoff.models.conditional_copula.sources import ArrivalStream, OpenToday, Sources
 from runoff.stats.numerics import midpoints, ratio
 
 
@@ -22,7 +22,7 @@ def split(sources: Sources) -> tuple[Sources, Sources]:
     return Sources(kept, tuple(kept for kept, _ in streams)), Sources(rest, tuple(rest for _, rest in streams))
 
 
-def _split_open(claims: OpenClaims) -> tuple[OpenClaims, OpenClaims]:
+def _split_open(claims: OpenToday) -> tuple[OpenToday, OpenToday]:
     weights, origins = np.zeros(len(claims.claim)), np.unique(claims.origin)
     for origin in origins:
         own = np.flatnonzero(claims.origin == origin)
@@ -36,12 +36,12 @@ def _split_open(claims: OpenClaims) -> tuple[OpenClaims, OpenClaims]:
     return _weighted(claims, weights), _weighted(claims, 1 - weights)
 
 
-def _weighted(claims: OpenClaims, weights: Floats) -> OpenClaims:
+def _weighted(claims: OpenToday, weights: Floats) -> OpenToday:
     columns = vars(replace(claims, weights=weights))
-    return OpenClaims(**{name: values[weights != 0] for name, values in columns.items()})
+    return OpenToday(**{name: values[weights != 0] for name, values in columns.items()})
 
 
-def _split_arrivals(arrivals: Arrivals) -> tuple[Arrivals, Arrivals]:
+def _split_arrivals(arrivals: ArrivalStream) -> tuple[ArrivalStream, ArrivalStream]:
     n_claims, sizes = arrivals.counts.sum(), np.abs(arrivals.payments) + np.abs(arrivals.values)
     kept_chances = _chances(sizes, n_claims * arrivals.chances, constants.PATHS_OF_ARRIVALS)
     chances, weights = arrivals.chances * kept_chances, np.where(kept_chances > 0, kept_chances, 1) ** -0.5
@@ -51,7 +51,7 @@ def _split_arrivals(arrivals: Arrivals) -> tuple[Arrivals, Arrivals]:
         picked = order[np.searchsorted(chances[order].cumsum(), chances.sum() * midpoints(constants.MOST_COPIED))]
         chances = np.bincount(picked, minlength=len(chances)) * chances.sum() / constants.MOST_COPIED
     used = chances > 0
-    kept = Arrivals(
+    kept = ArrivalStream(
         component=arrivals.component,
         counts=arrivals.counts * chances.sum(),
         rows=arrivals.rows[used],

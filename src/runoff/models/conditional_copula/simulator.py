@@ -6,7 +6,7 @@ import numpy as np
 
 from runoff.arrays import Floats
 from runoff.models.conditional_copula import constants, kernel
-from runoff.models.conditional_copula.payments import Timetable, expected_by_step
+from runoff.models.conditional_copula.payments import PaymentCalendar, expected_by_step
 from runoff.models.conditional_copula.projection import ClaimProjection
 from runoff.models.conditional_copula.risk import SharedRisk, no_risk
 from runoff.models.conditional_copula.sampling import split
@@ -24,14 +24,14 @@ class Paths:
     starts: kernel.Starts
     expected_arrivals: Floats
     """By stream."""
-    timetable: Timetable
+    timetable: PaymentCalendar
     cell_factors: Floats
     layers: Layers | None
 
-    def draw(self, rng: np.random.Generator, factors: Floats) -> kernel.Payments:
+    def draw(self, rng: np.random.Generator, factors: Floats) -> kernel.DrawnPayments:
         """`factors` are by scenario, component, origin and step."""
         n, cells = len(factors), self.cell_factors.shape
-        payments = kernel.Payments(
+        payments = kernel.DrawnPayments(
             gross=np.zeros((n, len(CLAIM_COMPONENTS), *cells)), ceded=np.zeros((n if self.layers else 0, *cells))
         )
         futures = kernel.Futures(

@@ -16,7 +16,7 @@ IBNR, RBNP, RBNS, REOPENED = range(len(CLAIM_COMPONENTS))
 
 
 @dataclass(frozen=True)
-class OpenClaims:
+class OpenToday:
     """Today's. Each of `values` is what one has still to pay, at the latest step's prices."""
 
     claim: Ints
@@ -31,7 +31,7 @@ class OpenClaims:
 
 
 @dataclass(frozen=True)
-class Arrivals:
+class ArrivalStream:
     """Claims that will be reported or will return. Each enters as one of the past ones did."""
 
     component: int
@@ -50,8 +50,8 @@ class Arrivals:
 
 @dataclass(frozen=True)
 class Sources:
-    open_claims: OpenClaims
-    arrivals: tuple[Arrivals, ...]
+    open_claims: OpenToday
+    arrivals: tuple[ArrivalStream, ...]
     """The unreported, then each of `Development.reopenings`."""
 
 
@@ -61,8 +61,8 @@ def todays_sources(
     origins, latest = history.origins(data.grid), np.flatnonzero(history.is_latest)
     n_origins, n_future = data.grid.n_origins, len(development.rates.multiples) - history.n_steps
 
-    def arrivals(component: int, counts: Floats, rows: Ints, weights: Floats) -> Arrivals:
-        return Arrivals(
+    def arrivals(component: int, counts: Floats, rows: Ints, weights: Floats) -> ArrivalStream:
+        return ArrivalStream(
             component=component,
             counts=np.pad(counts, [(0, 0), (0, n_future - counts.shape[1])]),
             rows=rows,
@@ -86,7 +86,7 @@ def todays_sources(
 
     claim = np.flatnonzero(history.is_open[latest])
     is_paid = (data.require_book().claims["status"] == "rbns").to_numpy()
-    open_claims = OpenClaims(
+    open_claims = OpenToday(
         claim=claim,
         row=latest[claim],
         component=np.where(is_paid[claim], RBNS, RBNP),

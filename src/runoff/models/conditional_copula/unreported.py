@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from runoff.arrays import Bools, Floats
+from runoff.errors import Unsuitable
 from runoff.models.conditional_copula import constants
 from runoff.models.conditional_copula.history import ClaimSteps
 from runoff.models.interface import LineData
@@ -23,6 +24,8 @@ class UnreportedCounts:
 def fit_unreported(data: LineData, history: ClaimSteps, in_event: Bools) -> UnreportedCounts:
     months, n, grid = history.step_months, history.n_steps, data.grid
     reported, of_events = (_by_month_and_delay(history, chosen) for chosen in (~in_event, in_event))
+    if not reported.any():
+        raise Unsuitable("every accident is older than the first report, so it has no reporting pattern")
     # By accident month and delay: the step of the accident, and the steps from it to the report.
     month, delay = np.indices(reported.shape)
     step, lag = month // months, np.minimum((month % months + delay) // months, n - 1)
@@ -114,8 +117,12 @@ def _by_month(reported: Floats, of_events: Floats, prior: Floats) -> Floats:
     shares = np.cumprod(np.append(1, 1 + growth)) / np.prod(1 + growth)
     due = prior * shares[months_ago]
     spread = max((((seen - due) ** 2).sum() - seen.sum()) / (due**2).sum(), constants.LEAST_MONTHLY_SPREAD**2)
-    accidents = prior * (1 + spread * seen) / (1 + spread * due) + of_events / shares[months_ago]
-    return np.outer(accidents, np.diff(shares, prepend=0))
+    accidents = prior * (1 + spread * seen) / (1 + spread * due)
+    # Last months that are silent beyond chance show that the line has stopped.
+    is_silent = seen[::-1].cumsum()[::-1] == 0
+    if (missed := due @ is_silent) > constants.BEYOND_CHANCE**2:
+        accidents[is_silent] = prior[is_silent] / (1 + missed)
+    return np.outer(accidents + of_events / shares[months_ago], np.diff(shares, prepend=0))
 
 
 def _exposure(data: LineData, history: ClaimSteps) -> Floats:
