@@ -154,6 +154,14 @@ def test_running_totals_are_told_from_payments_that_rise(means, noise):
         assert "running total" in refusal(claims.with_columns(pl.col("paid").cum_sum().over("claim_id")))
 
 
+def test_running_totals_are_found_where_no_claim_has_three_payments():
+    amounts = np.random.default_rng(0).lognormal(7, 1, 400).round(2)
+    claims = pl.DataFrame({"claim_id": np.arange(400) // 2, "paid": amounts})
+    claims = claims.with_columns(accident_date=AS_OF, report_date=AS_OF, date=AS_OF)
+    assert len(read(claims).rows) == 400
+    assert "running total" in refusal(claims.with_columns(pl.col("paid").cum_sum().over("claim_id")))
+
+
 def test_payments_may_be_written_as_money_going_out():
     claims = transactions("paid", "500 CR", "70 CR", "20 DR")
     assert totals(read(claims, input={"use": [{"column": "paid", "negated": True}]}))[0] == 550

@@ -80,11 +80,13 @@ def _rise_like_totals(rows: pl.DataFrame, flow: str) -> bool:
             return True
         if share(released, nearer) < 1 - MOST:
             return False
-    later = steps.drop_nulls("rise_before")
-    if len(later) < ENOUGH_STEPS / 2 or share(steps, growth > SMALL_STEP) < 0.25:
+    if share(steps, growth > SMALL_STEP) < 0.25:
         return False
     # Payments that are often a little more than the last would as often be a little less.
-    small = steps.filter(growth.abs() < SMALL_STEP)
+    small, later = steps.filter(growth.abs() < SMALL_STEP), steps.drop_nulls("rise_before")
+    if len(later) < ENOUGH_STEPS / 2:
+        # With two payments to a claim that is the only sign, so it must be plainer.
+        return len(small) >= ENOUGH_STEPS and share(small, rise < 0) < 0.05
     one_sided = len(small) >= ENOUGH_STEPS / 2 and share(small, rise < 0) < 0.25
     return one_sided or (falls < 0.02 and share(later, rise < 1.05 * pl.col("rise_before")) > 0.4)
 
