@@ -67,6 +67,14 @@ WRONG = {
     "totals with no reserve": ("claim_totals", lambda rows: totals(rows).drop("case_reserve")),
     "totals in thin lines": ("claim_totals", lambda rows: in_thin_lines(totals(rows))),
     "late payments": ("late_history", lambda rows: rows.filter(DAY.dt.year() > 2012)),
+    "purged": (
+        "late_history",
+        lambda rows: rows.filter((of_claim("status") == "open") | (of_claim("date").dt.year() > 2012)),
+    ),
+    "late payments with no claims": (
+        "late_history",
+        lambda rows: rows.filter(DAY.dt.year() > 2012, pl.col("paid") > 0).select("accident_date", "date", "paid"),
+    ),
     "late reports": ("late_history", lambda rows: rows.filter(pl.col("report_date").dt.year() > 2012)),
     "and a stray early one": (
         "late_history",
@@ -88,6 +96,10 @@ def test_a_wrong_extract_is_stopped_by_name_until_the_offered_lines_are_pasted(b
     offered = tomllib.loads(str(stop.value).partition("configuration:")[2])
     assert list(offered["quality"]) == [check]
     assert sum(check in warning for warning in checked(export(book), config=load_config(offered))) == 1
+
+
+def test_closed_claims_alone_give_a_warning(book):
+    assert any("closed claims only" in warning for warning in checked(book.filter(of_claim("status") == "closed")))
 
 
 SOUND = {

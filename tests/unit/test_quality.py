@@ -46,7 +46,7 @@ def paying(rows, where, amount):
 
 def test_steady_claims_pass_every_check(steady):
     found = findings(steady, steady.filter(MONTH < "2019-12"))
-    assert len(found) == 2 * 12 + 5
+    assert len(found) == 2 * 13 + 6
     assert {outcome for outcome, _ in found.values()} == {"pass"}
 
 

@@ -83,6 +83,8 @@ def offered(path, cumulative=True, match=None):
         wide(origins=["AY19", "AY20", "AY21"]),
         wide(origins=["Accident year 2019", "Accident year 2020*", "Accident year 2021 (a)"]),
         wide(blank="#N/A"),
+        wide("AY,1,2,3,IBNR", cells=np.column_stack([PAID, [5, 40, 290]])),
+        wide("AY,Premium 000,1,2,3", cells=np.column_stack([[600, 700, 800], PAID])),
         wide(blank="#DIV/0!"),
         wide(blank="-"),
         by_date("AY,Dec-19,Dec-20,Dec-21"),
@@ -183,7 +185,7 @@ def test_sheets_are_measures_by_their_names_or_by_the_configuration(tmp_path):
         return tmp_path / "book.xlsx"
 
     assert Read(workbook("Reported losses", "Payments")).has(paid=PAID, incurred=2 * PAID)
-    assert offered(workbook("T1", "T2")) == {"triangle_file": {"paid": "T1"}}
+    assert offered(workbook("T1", "T2")) == {"triangle_file": {"paid": ["T1", "T2"]}}
     named = {"triangle_file": {"paid": "T2", "incurred": "T1"}}
     assert Read(workbook("T1", "T2"), config=named).has(paid=PAID, incurred=2 * PAID)
 
@@ -197,6 +199,9 @@ LAST_IS_NIL = np.array([[100, 50, 15], [200, NAN, NAN], [400, NAN, NAN]])
     [
         (wide("AY,1,2,Later"), True, PAID),
         (wide() + "Ultimate,165,330,660\n", True, PAID),
+        (long("origin,dev,Paid,Medical", PAID / 2, PAID / 2), True, PAID),
+        (long("origin,dev,Paid,Salvage", PAID + 20, PAID * 0 + 20), True, PAID),
+        (long("origin,dev,Basis,value", PAID / 2, label="Net") + long("", PAID, label="Gross"), True, PAID),
         (wide("AY,Laufend,1,2"), True, PAID),
         (wide("AY,1,2,3,Booked", cells=np.column_stack([PAID, [170, 340, 690]])), True, PAID),
         (long("origin,dev,Paid indemnity,Paid medical", PAID * 0.6, PAID * 0.4), True, PAID),
@@ -233,7 +238,10 @@ def test_payments_dated_by_the_day_are_added_up_by_month(saved):
     ("text", "message"),
     [
         (wide(cells=np.array([[100, 50, 15], [200, 100, NAN], [400, NAN, NAN]])), "pass --incremental"),
-        (by_date("AY,'09,'10,'11"), "seems to be in calendar periods"),
+        (by_date("AY,09,10,11"), "seems to be in calendar periods"),
+        (long("origin,dev,Ccy,value", PAID, label="GBP") + long("", PAID, label="JPY"), "currenc"),
+        (by_date("AY,2019,2020,Current"), "head it with its date"),
+        ("AY,1,2,3,4\n2018,10,90,70,30\n2019,10,90,70,\n2020,10,90,,\n2021,10,,,\n", "pass --incremental"),
         (wide("AY,61,62,63"), "still to come"),
         (wide().replace("300", "#REF!"), "a formula that failed"),
         (wide(origins=["2019", "2020", "20X1"]), "origin '20X1'"),
@@ -242,6 +250,15 @@ def test_payments_dated_by_the_day_are_added_up_by_month(saved):
 def test_a_triangle_that_cannot_be_right_is_refused(saved, text, message):
     with pytest.raises(runoff.InputError, match=message):
         Read(saved(text))
+
+
+def test_a_line_that_totals_the_others_is_not_counted_twice(saved):
+    def read(name):
+        lines = long("origin,dev,line,value", PAID, label="A") + long("", 2 * PAID, label="B")
+        return Read(saved(lines + long("", 3 * PAID, label=name))).file
+
+    assert set(read("All classes").cells["line"]) == {"A", "B"}
+    assert "'C' is the sum of the others" in read("C").warnings[0]
 
 
 def test_recoveries_that_lower_late_amounts_a_little_are_not_refused(saved):

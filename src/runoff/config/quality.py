@@ -57,6 +57,11 @@ class Completeness(QualityCheck):
     """Working days allowed between the last day of ordinary activity and the valuation date, for public holidays."""
 
 
+class ClosedOnly(QualityCheck):
+    max_share: float = Field(default=0.1, ge=0, le=1)
+    """Where no claim is open, the share of the older ones that may have taken over a year to close."""
+
+
 class ExtractCheck(QualityCheck):
     """A check for an extract that is well formed and gives a wrong reserve. It stops a run unless overruled."""
 
@@ -95,6 +100,7 @@ class QualitySettings(Section):
     duplicates: Duplicates = Duplicates()
     outliers: Outliers = Outliers()
     restated: Restated = Restated()
+    closed_only: ClosedOnly = ClosedOnly()
     open_only: OpenOnly = OpenOnly()
     todays_status: TodaysStatus = TodaysStatus()
     claim_totals: ClaimTotals = ClaimTotals()

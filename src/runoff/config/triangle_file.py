@@ -25,6 +25,8 @@ class TriangleFileSettings(Section):
     """The column of exposure."""
     paid: Names | None = None
     """Paid amounts. Those of a list are added up, here and below."""
+    recovery: Names | None = None
+    """Salvage and subrogation that are to be taken off paid."""
     incurred: Names | None = None
     """Paid amounts plus case reserves."""
     case_reserve: Names | None = None

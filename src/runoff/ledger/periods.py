@@ -33,6 +33,7 @@ PART = r"(?:(?P<kind>q|qtr|t|h|hy|s) ?(?P<part>[1-4])|(?P<part_first>[1-4])(?P<k
 MONTH, NAME, GAP = r"(?P<month>0?[1-9]|1[0-2])", r"(?P<name>[a-z]{3,9})\.?", r"[-_/. ]{0,3}"
 FORMS = [
     YEAR,
+    r"'(?P<year>\d\d)",
     rf"(?:[afcupr]y|uwy?|ye)[-_ ]?{ANY_YEAR}",
     ANY_YEAR + GAP + PART,
     PART + GAP + ANY_YEAR,
@@ -45,7 +46,8 @@ FORMS = [
 ]
 SPLIT_YEAR = re.compile(r"(?:[a-z]{2,3} ?)?((?:19|2[01])?\d\d) ?[-/] ?((?:19|2[01])?\d\d)")
 PRIOR = re.compile(
-    r"\b(prior|previous|earlier|older|before|pre|up to|until|vor(jahre?)?|fruher\w*|anter\w+|avant)\b|^[<≤]|^pre\d"
+    r"\b(prior|previous|earlier|older|before|pre|up to|until|vor(jahre?)?|fruher\w*|anter\w+|avant)\b"
+    r"|^[<≤]|^pre\d|& ?p$"
 )
 
 
@@ -71,7 +73,7 @@ def named_period(text: str, year_end: int = 12) -> Period | None:
     """`2011`, `AY 2011`, `Q3 2011`, `2011H2`, `2011-09` or `Sep-11`. A year is named for the one in which it ends."""
     if len(text) > 60 or is_prior(text):
         return None
-    text = re.sub(r"[.,]0+$| ?[*†]+$| ?\(\w\)$", "", folded(text))
+    text = re.sub(r"^@ ?|[.,]0+$| ?[*†]+$| ?\(\w\)$", "", folded(text))
     without_words = re.sub(r"^(?:[a-z]+[-_.: ]*){1,3}?(?=\d{4}|[qh][1-4]\D)", "", text)
     matches = (re.fullmatch(form, label) for label in (text, without_words) for form in FORMS)
     return next(filter(None, (_period(found.groupdict(), year_end) for found in matches if found)), None)

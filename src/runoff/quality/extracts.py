@@ -67,13 +67,20 @@ def extract_measures(claims: pl.DataFrame, as_of: date, runs: Sequence[date], wh
     late_starts = [
         _late_runs(claims, run_ages, as_of) if runs else _late_payments(claims, as_of),
         _late_reports(claims, as_of),
+        None if runs else _late_closures(claims, as_of),
     ]
     return {
         "open_only": (runs and _vanishing(claims, run_ages)) or (whole and _never_closing(claims)) or NO_SIGN,
         "todays_status": _unchanging_status(claims) or (not runs and _unchanging_reserve(claims)) or NO_SIGN,
         "claim_totals": (not runs and _totals(claims)) or NO_SIGN,
+        "closed_only": _all_closed(claims) or NO_SIGN,
         "late_history": max(filter(None, late_starts), key=lambda each: each.value or 0, default=NO_SIGN),
     }
+
+
+def payment_measures(payments: pl.DataFrame, as_of: date) -> dict[str, Finding]:
+    """For payments with no claim numbers, whose histories are of one payment each."""
+    return {"late_history": _late_payments(payments, as_of, "accident_age") or NO_SIGN}
 
 
 def _count(claims: pl.DataFrame, where: pl.Expr) -> int:
@@ -121,6 +128,20 @@ def _never_closing(claims: pl.DataFrame) -> Finding | None:
         f"{share:.0%} of the claims are open, though the oldest was reported {years.max():.1f} years ago.",
         "The extract seems to hold open claims only, and so cannot show how claims settle. Export the closed claims "
         "too, with their payments.",
+    )
+
+
+def _all_closed(claims: pl.DataFrame) -> Finding | None:
+    """Claims go on being reported and many take over a year, and yet none is open."""
+    older = claims.filter(pl.col("age") > 2 * YEAR)
+    is_live = _count(claims, pl.col("age") < YEAR) >= SOME / 2 and len(older) >= MANY
+    if not is_live or not claims["closed"].all() or _count(claims, pl.col("n_payment_dates") > 1) < SOME:
+        return None
+    share = _count(older, pl.col("age") - pl.col("closure_age") > YEAR) / len(older)
+    return Finding(
+        share,
+        f"No claim is open, though {share:.0%} of the older ones took over a year to close.",
+        "The extract seems to hold closed claims only, so the reserve would be far too low. Export the open ones too.",
     )
 
 
@@ -211,8 +232,8 @@ def _late_start(claims: pl.DataFrame, cause: str, event: str) -> tuple[int, floa
     return None
 
 
-def _late_payments(claims: pl.DataFrame, as_of: date) -> Finding | None:
-    if not (found := _late_start(claims, "age", "first_payment_age")):
+def _late_payments(claims: pl.DataFrame, as_of: date, cause: str = "age") -> Finding | None:
+    if not (found := _late_start(claims, cause, "first_payment_age")):
         return None
     start, expected = as_of - timedelta(found[0]), found[1]
     return Finding(
@@ -234,6 +255,19 @@ def _late_reports(claims: pl.DataFrame, as_of: date) -> Finding | None:
         f"Reports begin on {start}, though about {expected:,.0f} accidents would have been reported before then.",
         "The claims seem to be chosen by their report date, so the older origins hold only their latest claims. Export "
         f"the claims reported earlier too, or only the accidents from {start} on.",
+    )
+
+
+def _late_closures(claims: pl.DataFrame, as_of: date) -> Finding | None:
+    found = _late_start(claims.drop_nulls("said_open"), "age", "closure_age")
+    if not found or _count(claims, pl.col("age") <= found[0]) < MANY:
+        return None
+    start, expected = as_of - timedelta(found[0]), found[1]
+    return Finding(
+        expected,
+        f"Closures begin on {start}, though about {expected:,.0f} claims would have closed before then.",
+        "The claims that closed earlier seem to have been purged, so the older origins hold only their slowest "
+        f"claims. Export those too, or only the accidents from {start} on.",
     )
 
 

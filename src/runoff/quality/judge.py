@@ -14,7 +14,7 @@ from runoff.ledger.classify import classify, lines_at
 from runoff.ledger.ledger import Ledger
 from runoff.quality import measures
 from runoff.quality.completeness import WHOLE_EXTRACT, completeness
-from runoff.quality.extracts import claim_histories, extract_measures
+from runoff.quality.extracts import claim_histories, extract_measures, payment_measures
 from runoff.quality.measures import Finding
 from runoff.quality.notes import data_notes
 from runoff.reading.spill import release
@@ -133,13 +133,14 @@ def _on_the_extract(ledger: Ledger, books: Sequence[Book]) -> Found:
     found: Found = defaultdict(dict)
     for line, measure in completeness(ledger, as_of).items():
         found[line]["completeness"] = measure
-    if not books[0].has_claims:
-        return found
     histories = {book.line: claim_histories(book, rows) for book, rows in _with_rows(ledger, books)}
     if len(books) > 1:
         histories[WHOLE_EXTRACT] = pl.concat(histories.values())
     for line, claims in histories.items():
-        found[line] |= extract_measures(claims, as_of, runs, whole=line == WHOLE_EXTRACT or len(books) == 1)
+        is_whole = line == WHOLE_EXTRACT or len(books) == 1
+        found[line] |= (
+            extract_measures(claims, as_of, runs, is_whole) if books[0].has_claims else payment_measures(claims, as_of)
+        )
     return found
 
 

@@ -15,6 +15,7 @@ from runoff.grid import GRAIN_MONTHS, OriginCalendar, month_number
 from runoff.ledger.periods import SPLIT_YEAR, folded, named_period, named_periods, spacing
 from runoff.reading.problems import quoted
 from runoff.triangles.advice import paste
+from runoff.triangles.measures import VOLUMES, measure_named
 from runoff.triangles.origins import DATE, Labels, first_rows, read_days
 
 PLAIN_AGE = re.compile(r"(?:[a-z]+[ ._-]*){0,2}# ?(?:m|mo|mos|mths?|months?|y|yrs?|years?|q)?")
@@ -68,7 +69,7 @@ def _number_and_form(label: str) -> tuple[int, str] | None:
     if not found:
         return None
     before, number, after = (part for part in found.groups() if part is not None)
-    if int(number) >= 1900 or before.endswith((">", "(column ")):
+    if int(number) >= 1900 or number == "000" or measure_named(before) in VOLUMES or before.endswith((">", "(column ")):
         return None
     # One year, two years; ein Jahr, zwei Jahre.
     form = f"{before}#{after}"

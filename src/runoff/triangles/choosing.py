@@ -1,6 +1,7 @@
 """Which parts of a file to read, and as which measure."""
 
 import os
+import re
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -13,7 +14,16 @@ from runoff.reading.sources.workbook import visible_sheets
 from runoff.reading.table import read_file, read_table
 from runoff.triangles.advice import paste
 from runoff.triangles.layout import header_recogniser, is_ignored
-from runoff.triangles.measures import AMOUNTS, COUNTS, FACTORS, UNNAMED, VOLUMES, measure_named, says_cumulative
+from runoff.triangles.measures import (
+    AMOUNTS,
+    COUNTS,
+    FACTORS,
+    TOTAL_NAME,
+    UNNAMED,
+    VOLUMES,
+    measure_named,
+    says_cumulative,
+)
 from runoff.triangles.parts import MEASURES, FilePart, parts_of
 
 
@@ -106,13 +116,14 @@ def _main(parts: Sequence[FilePart], wanted: str, cumulative: bool, config: Conf
     if len(triangles) == 1 or len(fitting) == 1:
         return (fitting or triangles)[0]
     names = [_telling_name(part, triangles) for part in fitting or unknown or triangles]
-    are_heads = len(fitting) > 1 and not any(word in " ".join(names).lower() for word in ("total", "gross", "net"))
-    adds_up = are_heads and not fitting[0].layout.across
-    offer = "add them up" if adds_up else f"take {quoted(names[0])}"
+    # One that holds the others is taken alone. Columns of unknown names are as likely to be different measures.
+    wholes = [name for name in names if TOTAL_NAME.search(name)] or [n for n in names if re.search(r"(?i)\bnet", n)]
+    adds_up = not wholes and len(names) > 1 and bool(fitting or triangles[0].layout.across)
+    offer = "If they are parts of one book, to add them up" if adds_up else f"To take {quoted((wholes or names)[0])}"
     raise InputError(
         f"{triangles[0].table.name} has several triangles that could be {wanted}: {listed(names)}. Name one, or a list "
-        f"to be added up, and likewise any of {', '.join(each for each in MEASURES if each != wanted)}. To {offer}, "
-        + paste(config, **{wanted: names if adds_up else names[0]})
+        f"to be added up, and likewise any of {', '.join(each for each in MEASURES if each != wanted)}. {offer}, "
+        + paste(config, **{wanted: names if adds_up else (wholes or names)[0]})
     )
 
 

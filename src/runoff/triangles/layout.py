@@ -117,7 +117,7 @@ def with_periods_joined(table: Table) -> Table:
     for name, header in by_name.items():
         found = re.fullmatch("(.*)(quarter|month)", name)
         years = found and by_name.get(f"{found[1]}year")
-        if found and years and _mostly_calendar(table, years) and not _mostly_calendar(table, header):
+        if found and years and mostly_calendar(table, years) and not mostly_calendar(table, header):
             parts = parse_labels(table.cells.get_column(header))
             # Development in months since the origin is no month of the year.
             if "dev" not in name and parts.str.contains(r"^(?:[Qq]?0?[1-9]|1[0-2]|\p{L}{3,9})$").all():
@@ -184,7 +184,7 @@ def _axis(headers: Sequence[str], config: Config) -> list[str]:
     return max([header for header in headers if header in ages], list(filter(is_calendar, headers)), key=len)
 
 
-def _mostly_calendar(table: Table, header: str) -> bool:
+def mostly_calendar(table: Table, header: str) -> bool:
     labels = [label for label in labels_of(table, header) if not re.fullmatch(r"\d{5}(\.0+)?", label)]
     return 2 * sum(map(is_calendar, labels)) > len(labels)
 
@@ -201,9 +201,9 @@ def _long_keys(table: Table, named: Mapping[str, str], rest: Sequence[str]) -> d
         return len(ages) == len(labels) > 1 and len(set(np.diff(sorted(ages.values())))) == 1
 
     if "origin" not in keys:
-        keys["origin"] = next((header for header in rest if repeats(header) and _mostly_calendar(table, header)), "")
+        keys["origin"] = next((header for header in rest if repeats(header) and mostly_calendar(table, header)), "")
     if keys["origin"] and "development" not in keys:
-        fitting = (each for each in rest if repeats(each) and (has_even_ages(each) or _mostly_calendar(table, each)))
+        fitting = (each for each in rest if repeats(each) and (has_even_ages(each) or mostly_calendar(table, each)))
         keys["development"] = next(fitting, "") if table.cells.get_column(keys["origin"]).is_duplicated().any() else ""
     return keys if keys["origin"] and keys["development"] and set(rest) - set(keys.values()) else None
 
@@ -213,7 +213,7 @@ def _wide_keys(
 ) -> dict[str, str] | None:
     keys = {key: header for key, header in named.items() if key not in ("origin", "development")}
     left = [header for header in headers[: headers.index(across[0])] if header not in keys.values()]
-    of_periods = [header for header in left if _mostly_calendar(table, header)]
+    of_periods = [header for header in left if mostly_calendar(table, header)]
     down = named.get("origin") or next(iter(of_periods), named.get("development") or next(iter(left), None))
     if down is None:
         return None
@@ -226,5 +226,7 @@ def _wide_keys(
 
 
 def _names_measures(table: Table, header: str) -> bool:
-    measures = set(map(measure_named, labels_of(table, header)[:20])) if not is_numeric(table, header) else set()
-    return len(measures & {*AMOUNTS, *COUNTS, "premium"}) > 1
+    """Gross and net count too, since they must not be added up as lines would be."""
+    labels = [] if is_numeric(table, header) else labels_of(table, header)[:20]
+    bases = {"gross", "net", "ceded"} & set(map(plain, labels))
+    return len(set(map(measure_named, labels)) & {*AMOUNTS, *COUNTS, "premium"}) > 1 or len(bases) > 1

@@ -15,6 +15,7 @@ UNNAMED, FACTORS, OTHER = "unnamed", "factors", "other"
 FACTOR_WORDS = (
     r"[lc]dfs?|ata|atu|factors?|faktor\w*|links?|ratios?|age to \w+|to ult\w*|average|avg|mean|median|selected"
 )
+TOTAL_NAME = re.compile(r"(?i)\b(totals?|all|combined|overall|sum|summe|gesamt\w*|whole|gross)\b")
 COUNT_WORDS = r"counts?|cnt|number|numbers|no|nbr?|num|n|anzahl|nombre"
 # In order: the first rule whose words are all in a name gives its measure.
 RULES: Sequence[tuple[str, Sequence[str]]] = [
@@ -27,9 +28,9 @@ RULES: Sequence[tuple[str, Sequence[str]]] = [
     ("open_count", [r"open|outstanding|pending", COUNT_WORDS]),
     (OTHER, [r"paid|payments?", COUNT_WORDS]),
     ("reported_count", [COUNT_WORDS, r"reported|notified|incurred|claims?|counts?"]),
-    ("incurred", [r"incurred|incur|inc loss|aufwand|schadenaufwand|charges?|incurridos?"]),
+    ("incurred", [r"incurred|incur|^inc$|inc loss|aufwand|schadenaufwand|charges?|incurridos?"]),
     ("incurred", [r"reported", r"loss|losses|amounts?"]),
-    ("paid", [r"paid|payments?|\w*zahlung\w*|bezahlt|paiements?|payes?|reglements?|pagos?|pagados?|betaald"]),
+    ("paid", [r"paid|pd|payments?|\w*zahlung\w*|bezahlt|paiements?|payes?|reglements?|pagos?|pagados?|betaald"]),
     ("case_reserve", [r"case|outstanding|os|o s|oslr"]),
     ("closed_count", [r"^closed( claims)?$"]),
     ("open_count", [r"^open( claims)?$"]),

@@ -18,7 +18,7 @@ from runoff.triangles.advice import paste, stop_with_advice
 
 DATE = re.compile(r"\d[-/. ]\w+[-/., ]+\d|[^\W\d]{3} \d\d?,? \d{4}|^\d{8}$|^[2-6]\d{4}(\.0+)?$")
 """What may be one: with its parts apart, in eight digits, or as a spreadsheet's serial number."""
-BEFORE_DATE = re.compile(r"(?i)^(?:(?:valued|evaluated|as|at|of|to|per|au|al|zum|ye|@)\b ?|@)+")
+BEFORE_DATE = re.compile(r"(?i)^(?:(?:valued|evaluated|year|ended|ending|as|at|of|to|per|au|al|zum|ye|@)\b ?|@)+")
 RANGE = re.compile(r" (?:-|–|to) |(?<=[/.]\d{4})[-–](?=\d\d?[/.])")
 
 Labels = Mapping[str, int]

@@ -10,8 +10,9 @@ import polars as pl
 from runoff.config import Config
 from runoff.errors import InputError
 from runoff.ledger.periods import is_prior
+from runoff.reading.currencies import is_currency, refuse_mixed
 from runoff.reading.labels import parse_labels
-from runoff.reading.problems import listed
+from runoff.reading.problems import listed, quoted
 from runoff.reading.table import Table
 from runoff.triangles.ages import is_calendar, numbered_ages
 from runoff.triangles.layout import (
@@ -20,7 +21,9 @@ from runoff.triangles.layout import (
     below_banner,
     is_ignored,
     is_numeric,
+    labels_of,
     layout_of,
+    mostly_calendar,
     with_periods_joined,
 )
 from runoff.triangles.measures import AMOUNTS, COUNTS, FACTORS, VOLUMES, measure_named
@@ -70,6 +73,11 @@ def parts_of(table: Table, sheet: str | None, config: Config) -> list[FilePart]:
     layout = layout_of(table, config)
     if not len(table):
         raise InputError(f"{table.name} has no amounts.")
+    for header in (header for header in table.headers if header not in layout.across):
+        if not is_ignored(header, config) and all(map(is_currency, codes := labels_of(table, header))):
+            refuse_mixed(
+                {code: f"{table.name}, the column {quoted(header)}" for code in codes if not is_ignored(code, config)}
+            )
     parts = _wide_parts(table, layout, config) if layout.across else _long_parts(table, layout)
     if "measure" in layout.keys:
         parts = [each for part in parts for each in _by_label(part, layout.keys["measure"])]
@@ -87,6 +95,7 @@ def parts_of(table: Table, sheet: str | None, config: Config) -> list[FilePart]:
 
 def _long_parts(table: Table, layout: TriangleLayout) -> list[FilePart]:
     amounts = [header for header in layout.rest if is_numeric(table, header)]
+    amounts = [header for header in amounts if measure_named(header) or not mostly_calendar(table, header)] or amounts
     # With a bad cell or two, a short column of amounts may not look like one.
     amounts = amounts or [header for header in layout.rest if measure_named(header)]
     return [FilePart(table, layout, table.rows, [header], (header,)) for header in amounts]

@@ -123,7 +123,7 @@ def _on_calendar(
 def _is_turned(cells: pl.DataFrame, origins: OriginCalendar) -> bool:
     """With periods on both axes: whether the amounts lie only before their origins, and never after."""
     ages = cells.filter(VALUE != 0)["age_months"]
-    return (ages < 1).any() and not (ages > origins.months).any()
+    return (ages < 1).any() and (ages >= 1).any() and not (ages > origins.months).any()
 
 
 def _checked(source: str, cells: pl.DataFrame, origins: OriginCalendar) -> pl.DataFrame:

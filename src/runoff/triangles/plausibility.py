@@ -8,11 +8,11 @@ import polars as pl
 from runoff.config import Config
 from runoff.errors import InputError
 from runoff.grid import OriginCalendar, month_end
-from runoff.reading.problems import listed
+from runoff.reading.problems import listed, quoted
 from runoff.triangles.advice import paste
-from runoff.triangles.ages import Ages, numbered_ages
+from runoff.triangles.ages import Ages, is_calendar, numbered_ages
 from runoff.triangles.layout import are_numbers
-from runoff.triangles.measures import OTHER
+from runoff.triangles.measures import OTHER, UNNAMED
 from runoff.triangles.parts import FilePart
 
 AGE, VALUE = pl.col("age_months"), pl.col("value")
@@ -71,12 +71,17 @@ def direction_warnings(source: str, cells: pl.DataFrame, cumulative: bool, confi
     # A future that is filled with zeros has a message of its own.
     known = known.filter(END.filter(VALUE != 0).max() >= END)
     steps = known.select(size.diff().over(ORIGIN)).to_series()
-    latest, peak = known.group_by(ORIGIN).agg(latest=size.last(), peak=size.max()).select("latest", "peak")
+    origins = known.group_by(ORIGIN).agg(latest=size.last(), peak=size.max(), n_ages=pl.len())
+    kept = pl.col("latest").sum() / pl.col("peak").sum()
     n_falls, n_rises = int((steps < 0).sum()), int((steps > 0).sum())
-    if n_falls < FEWEST_FALLS or latest.sum() > 0.8 * float(peak.sum()):
+    if n_falls < FEWEST_FALLS:
+        return []
+    # The increments of a slow line rise for years, so that only its oldest origins give it away.
+    oldest_collapse = origins.filter(pl.col("n_ages") == pl.col("n_ages").max()).select(kept < 0.5).item()
+    if origins.select(kept > 0.8).item() and not oldest_collapse:
         return []
     finding = f"{source}: the amounts to date fall at {n_falls} of their {n_falls + n_rises} changes"
-    if n_falls <= n_rises or config.triangle_file.allow_falling:
+    if (n_falls <= n_rises and not oldest_collapse) or config.triangle_file.allow_falling:
         return [f"{finding}. If they are increments, pass --incremental."]
     raise InputError(
         f"{finding}, which cumulative payments do not. If they are increments, pass --incremental (from Python, "
@@ -90,8 +95,16 @@ def refuse_unused_figures(sides: Sequence[tuple[FilePart, pl.DataFrame]], cells:
     Each part comes with its cells as written, and `cells` are the triangle's.
     """
     odd = [part for part, figures in sides if not _adds_nothing(figures, cells)]
+    # A column that is named for something else, as IBNR is, is no age unless it has the shape of one.
+    odd = [part for part in odd if part.measure in (None, UNNAMED, "paid") or _likely_age(part, config) is not None]
     if not odd:
         return
+    table, across = odd[0].table, odd[0].layout.across
+    if is_calendar(across[-1]) and table.headers.index(odd[0].name) == table.headers.index(across[-1]) + 1:
+        raise InputError(
+            f"{table.name}: the column {quoted(odd[0].name)} holds figures and follows the last valuation date. If it "
+            "is the latest diagonal, head it with its date. If not, list it in `ignore` under [triangle_file]."
+        )
     ages = {part.name: age for part in odd if (age := _likely_age(part, config)) is not None}
     others = [part.name for part in odd if part.name not in ages]
     settings = ({"ages": ages} if ages else {}) | ({"ignore": others} if others else {})

@@ -17,6 +17,7 @@ from runoff.triangles.parts import MEASURES, FilePart
 from runoff.triangles.placing import Placed, place
 from runoff.triangles.plausibility import direction_warnings, refuse_unused_figures
 from runoff.triangles.ready_made import ReadyMade
+from runoff.triangles.whole_money import net_of_recoveries, refuse_unused_payments, without_total_line
 
 KEY = ["line", "origin_start", "age_months"]
 IDENTITIES = [
@@ -30,7 +31,7 @@ IDENTITIES = [
 
 def read_triangles(sources: Mapping[str, Any], cumulative: bool, config: Config) -> ReadyMade:
     """`sources` has a path or a frame for `paid`, and for any other measure that does not stand in the same one."""
-    further = [measure for measure in MEASURES if measure not in sources]
+    further = [measure for measure in (*MEASURES, "recovery") if measure not in sources]
     paid, *others = [
         triangle
         for measure, source in sources.items()
@@ -50,8 +51,8 @@ def read_triangles(sources: Mapping[str, Any], cumulative: bool, config: Config)
             warnings=tuple(dict.fromkeys(paid.warnings + other.warnings)),
             objections=paid.objections + other.objections,
         )
-    cells = _with_derived(paid.cells).filter(pl.col("measure") != "case_reserve")
-    return replace(paid, cells=CELLS.validate(cells))
+    cells = _with_derived(net_of_recoveries(paid.cells)).filter(pl.col("measure") != "case_reserve")
+    return without_total_line(replace(paid, cells=CELLS.validate(cells)))
 
 
 def _read(source: Any, wanted: str, further: Sequence[str], cumulative: bool, config: Config) -> Iterator[ReadyMade]:
@@ -68,6 +69,7 @@ def _read(source: Any, wanted: str, further: Sequence[str], cumulative: bool, co
         placed = [place(part, written[part], kind, config) for part, kind in zip(each, to_date, strict=True)]
         triangle = _added_up(measure, each, to_date, placed)
         if measure == "paid":
+            refuse_unused_payments(each[0], written[each[0]], [part for part in parts if part not in used], config)
             warnings = (*triangle.warnings, *_unused(parts, used), *_on_paid(each[0], placed[0], cumulative, config))
             triangle = replace(triangle, exposure=_volumes(each[0].table.name, volumes, placed[0]), warnings=warnings)
         yield triangle
@@ -87,6 +89,10 @@ def _written(parts: Sequence[FilePart], used: Sequence[FilePart], config: Config
 
 def _on_paid(part: FilePart, placed: Placed, cumulative: bool, config: Config) -> list[str]:
     warnings = direction_warnings(part.table.name, placed.cells, cumulative, config)
+    if warnings and says_cumulative(part.name) not in (None, cumulative) and not config.triangle_file.paid:
+        raise InputError(f"{warnings[0]} The name {quoted(part.name)} says that they are.")
+    if (placed.cells["value"] < 0).any() and not (placed.cells["value"] > 0).any():
+        warnings.append(f"{part.table.name}: no amount is positive, so nor is the reserve. Write payments as positive.")
     if part.measure in MEASURES[1:] and not config.triangle_file.paid:
         warnings.append(
             f"{part.table.name}: {quoted(part.name)} is the only triangle and is taken as paid, so the reserve is its "
