@@ -52,7 +52,7 @@ TERMS_WITHOUT_CASE_RESERVES = {
     "last payment": WeightPrior(0.0, 0.15, 0.0, 0.15),
     "root of last payment": WeightPrior(0.3, 0.3, 0.4, 0.3),
 }
-WHOLE_ABOVE_SHARE = 0.01  # of the line's case reserves. What an old claim has above it counts in full, unweighted.
+WHOLE_ABOVE_SHARE = 0.005  # of the line's case reserves. What an old claim has above it counts in full, unweighted.
 WHOLE_AGES = (1.0, 3.0)  # between which that rule comes in. Searched: young claims' large reserves are less sure.
 TRAIT_SD = 0.5  # of a covariate's effect on the logarithm of size
 MOST_LEVELS, FEWEST_CLAIMS_IN_LEVEL = 12, 20  # of a text covariate, so that each effect has evidence
