@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import polars as pl
 import pytest
@@ -45,7 +46,10 @@ def users_files(tmp_path, monkeypatch):
     small_portfolio().write_csv("claims.csv")
     payments = triangles().filter(line="AB")
     payments.write_csv("payments.csv")
-    payments.with_columns(pl.col("value").cum_sum().over("origin")).write_csv("paid_to_date.csv")
+    paid = payments.with_columns(pl.col("value").cum_sum().over("origin"))
+    paid.write_csv("paid_to_date.csv")
+    paid.with_columns(pl.col("value") + 300 / (1 + pl.col("development"))).write_csv("incurred.csv")
+    paid.unique("origin", maintain_order=True).select("line", "origin", premium=2_000).write_csv("premium.csv")
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page) and page != TUTORIAL])
@@ -69,7 +73,7 @@ def test_the_python_runs(users_files, monkeypatch, page):
         exec(block, names)
     if "fit" in names:
         monkeypatch.setitem(registry.MODELS, "example", "example:fit")
-        monkeypatch.setattr("runoff.stages.fitter_for", lambda data, name: names["fit"])
+        monkeypatch.setitem(sys.modules, "runoff.models.example", SimpleNamespace(fit=names["fit"]))
         names["results"] = runoff.reserve("claims.csv", "2015-12-31", models="example")
     assert names["results"].reserves["mean"].max() > 0
 

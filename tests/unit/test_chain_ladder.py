@@ -1,13 +1,13 @@
 """Chain ladder and Mack against published figures and sums done on paper."""
 
 import numpy as np
+import polars as pl
 import pytest
 from pytest import approx
 from scipy import stats
 from support import public_file
-from triangle_support import NA, canadian, factors, fit, line_of, reserves, sample, totals
+from triangle_support import NA, SAMPLES, canadian, factors, fit, line_of, reserves, sample, totals
 
-from benchmarks.schedule_p import cases
 from runoff.errors import Unsuitable
 
 SMALL = [[100, 150, 165, 170], [200, 320, 336], [100, 120], [300]]
@@ -47,12 +47,17 @@ def test_the_digit_lost_from_the_papers_table_4_shows_in_macks_error():
 
 
 def test_mack_with_a_lognormal_ultimate_gives_the_reference_percentiles_on_schedule_p():
+    cells = pl.read_csv(SAMPLES / "clrd2025.csv", infer_schema_length=None).sort("AccidentYear", "DevelopmentLag")
+    books = cells.filter(pl.col("LOB").is_in(["comauto", "ppauto", "wkcomp", "othliab"])).partition_by("GRCODE", "LOB")
     places = []
-    for case in cases():
-        fitted = fit("mack", case.data)
-        mean = case.ultimate - case.outcome + reserves(fitted).sum()
+    for square in (book["CumPaidLoss"].to_numpy().reshape(10, 10) for book in books if len(book) == 100):
+        known, paid = [row[: 10 - origin] for origin, row in enumerate(square)], square[::-1].trace()
+        if paid < 1000 or not (np.concatenate(known) > 0).all():
+            continue
+        fitted = fit("mack", known)
+        mean = paid + reserves(fitted).sum()
         variance = np.log1p((fitted.exact.errors["std"][-1] / mean) ** 2)
-        places.append(stats.norm.cdf(np.log(case.ultimate / mean), -variance / 2, np.sqrt(variance)))
+        places.append(stats.norm.cdf(np.log(square[:, -1].sum() / mean), -variance / 2, np.sqrt(variance)))
     inside, above = np.mean(np.abs(np.array(places) - 0.5) <= 0.45), np.mean(np.array(places) > 0.995)
     assert (inside, above) == approx((0.71, 0.09), abs=0.005)
     assert stats.kstest(places, "uniform").statistic == approx(0.141, abs=0.0005)

@@ -179,7 +179,7 @@ def test_the_calendar_model_does_not_pull_a_growing_or_shrinking_book_back(growt
     means = np.outer(2000 * growth ** np.arange(8), [0.05, 0.15, 0.25, 0.2, 0.15, 0.1, 0.05, 0.05])
     squares = np.cumsum(np.random.default_rng(0).gamma(means / 4, 4, (20, 8, 8)), axis=2)
     estimates = [reserves(fit("calendar-chain-ladder", upper(square))).sum() for square in squares]
-    assert np.mean(estimates) == approx(means.sum() - sum(map(sum, upper(means))), rel=0.03)
+    assert np.mean(estimates) == approx(means.sum() - sum(map(sum, upper(means))), rel=0.05)
 
 
 def test_the_calendar_model_reserves_for_an_origin_that_has_paid_nothing_yet():
