@@ -2,7 +2,7 @@
 
     python -m benchmarks.speed [ROWS...] [--scale SHARE]
 
-It needs idle cores, about 10 GB of memory and as much disk.
+It needs idle cores, about 12 GB of memory and as much disk.
 """
 
 import argparse
