@@ -154,7 +154,8 @@ def test_dormant_files_keep_the_case_reserves_and_their_clear_out_is_flagged(boo
     dormant = is_last & (pl.col("status") == "closed") & (pl.col("date") < day)
     cleared = book.filter(dormant).with_columns(date=day, paid=0.0)
     left_open = book.with_columns(status=pl.when(dormant).then(pl.lit("open")).otherwise("status"))
-    results = reserve(pl.concat([left_open, cleared]))
+    # No claim of this book closes before the clear-out, which is also how a purged extract looks.
+    results = reserve(pl.concat([left_open, cleared]), quality={"late_history": {"action": "warn"}})
     assert warns(results, "dormant files")
     assert not warns(results, "no case reserve")
 

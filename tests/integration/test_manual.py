@@ -110,6 +110,7 @@ def test_the_built_manual_searches_and_shows_equations_with_no_other_host(page, 
     page.on("request", lambda request: asked.append(request.url))
     page.goto(f"{(tmp_path / 'search.html').as_uri()}?q=load_claims")
     page.locator("#search-results a", has_text="runoff.load_claims").click()
+    page.wait_for_load_state()  # the page is long, and its text may not all be there yet
     assert "Reads and validates claims once" in page.inner_text("article")
     page.goto((tmp_path / "methods/triangles.html").as_uri())
     assert page.locator("math").first.is_visible()
