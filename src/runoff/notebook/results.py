@@ -139,7 +139,7 @@ class Results(Displayed, RunTables):
         """
         if self._record is None:
             raise InputError(
-                "These results were not made in this session, so they cannot be saved as a new run. Copy the folder "
+                "These results were read from a run folder, so they cannot be saved as a new run. Copy the folder "
                 "that they came from, or repeat it with `runoff replay`."
             )
         out = Path(fspath(folder)).expanduser()

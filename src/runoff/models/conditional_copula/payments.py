@@ -1,6 +1,7 @@
 """Expected payments in closed form, so that no reserve depends on the seed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -28,7 +29,7 @@ class PaymentCalendar:
     """By origin, step and equally likely cell: the period in which a payment falls."""
     n_periods: int
 
-    @property
+    @cached_property
     def shares(self) -> Floats:
         """By origin, step and period."""
         n_origins, n_steps, _ = self.periods.shape

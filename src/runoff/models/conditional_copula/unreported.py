@@ -10,7 +10,7 @@ from runoff.models.conditional_copula import constants
 from runoff.models.conditional_copula.history import ClaimSteps
 from runoff.models.interface import LineData
 from runoff.stats.drift import NO_INFORMATION, Path, smooth
-from runoff.stats.numerics import ratio
+from runoff.stats.numerics import ratio, sums
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def fit_unreported(data: LineData, history: ClaimSteps, in_event: Bools) -> Unre
     step, lag = month // months, np.minimum((month % months + delay) // months, n - 1)
 
     def by_step(values: Floats) -> Floats:
-        return np.bincount((step * n + lag).ravel(), values.ravel(), n * n).reshape(n, n).astype(float)
+        return sums((step * n + lag).ravel(), values.ravel(), n * n).reshape(n, n)
 
     # A part of an accident step has only its late months, whose claims wait less for the step's end.
     is_whole = (np.arange(n) > 0) | reported[: -(-months // 4)].any() | (n < constants.FEWEST_STEPS)
@@ -50,11 +50,11 @@ def fit_unreported(data: LineData, history: ClaimSteps, in_event: Bools) -> Unre
     origin = (month - n * months + grid.as_of_month + 1 - grid.first_month).clip(0) // grid.origin_months
     expected *= ahead >= 0
     by_origin, of_step, of_lag = (np.zeros((grid.n_origins, size)) for size in (n * months, n, n))
-    for sums, column in (by_origin, ahead.clip(0)), (of_step, step), (of_lag, lag):
-        np.add.at(sums, (origin, column), expected)
+    for totals, column in (by_origin, ahead.clip(0)), (of_step, step), (of_lag, lag):
+        np.add.at(totals, (origin, column), expected)
     errors = [
-        Path(np.zeros(n), covariance).contrast(ratio(sums, sums.sum(axis=1, keepdims=True))).covariance
-        for sums, covariance in [(of_step, frequency.covariance), (of_lag, np.diag(pattern_errors**2))]
+        Path(np.zeros(n), covariance).contrast(ratio(totals, totals.sum(axis=1, keepdims=True))).covariance
+        for totals, covariance in [(of_step, frequency.covariance), (of_lag, np.diag(pattern_errors**2))]
     ]
     return UnreportedCounts(by_origin, Path(np.zeros(grid.n_origins), errors[0] + errors[1]))
 
