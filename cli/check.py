@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from runoff.cli import options
+from runoff.startup import collector_paused
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -28,10 +29,11 @@ def check(
     allow_stale: options.AllowStale = None,
 ) -> None:
     """Read and validate claims. Says how each file was read, and prints control totals."""
-    from runoff.config.load import load_config
-    from runoff.dates import valuation_date
-    from runoff.ledger.read import read_ledger
-    from runoff.quality.control import control_totals
+    with collector_paused():
+        from runoff.config.load import load_config
+        from runoff.dates import valuation_date
+        from runoff.ledger.read import read_ledger
+        from runoff.quality.control import control_totals
 
     settings = load_config(config, exposure=exposure, grain=grain, year_end=year_end, allow_stale=allow_stale)
     day = None if as_of is None else valuation_date(as_of)

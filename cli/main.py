@@ -1,11 +1,13 @@
 """The `runoff` command. Each command imports its libraries when it runs, so that `--help` answers at once."""
 
+import gc
 import os
 import sys
 from typing import Annotated, NoReturn
 
 import typer
 
+from runoff import startup
 from runoff.cli import check, demo, explain, init, reserve, runs, schedule, selections, triangle
 from runoff.errors import InputError, RunFailed
 
@@ -57,6 +59,7 @@ app.command()(schedule.backfill)
 
 def main() -> None:
     """Exits with 0 for success, 2 for bad input or usage, and 1 for anything else."""
+    startup.is_command = True
     for stream in (sys.stdout, sys.stderr):
         # A line's name may hold letters that the terminal's encoding lacks.
         if hasattr(stream, "reconfigure"):
@@ -67,6 +70,8 @@ def main() -> None:
         _fail(error, 2)
     except (RunFailed, OSError) as error:
         _fail(error, 1)
+    finally:
+        gc.freeze()  # or the exit would search all that is loaded for garbage
 
 
 def _fail(error: Exception, status: int) -> NoReturn:

@@ -8,6 +8,7 @@ import typer
 
 from runoff.cli import options
 from runoff.errors import InputError
+from runoff.startup import collector_paused
 
 
 def triangle(
@@ -58,12 +59,13 @@ def triangle(
     if cumulative == incremental:
         raise InputError("Pass either --cumulative or --incremental. Which one a triangle is, is never guessed.")
 
-    from runoff.cli.printing import print_results, printable
-    from runoff.config.load import load_config
-    from runoff.runs.destination import check_destination
-    from runoff.runs.folder import write_run
-    from runoff.runs.triangle_runs import triangle_record
-    from runoff.triangle_api import read_input, reserve_triangles
+    with collector_paused():
+        from runoff.cli.printing import print_results, printable
+        from runoff.config.load import load_config
+        from runoff.runs.destination import check_destination
+        from runoff.runs.folder import write_run
+        from runoff.runs.triangle_runs import triangle_record
+        from runoff.triangle_api import read_input, reserve_triangles
 
     settings = load_config(
         config,

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import pandera.polars as pa
 import polars as pl
 
-from runoff.schemas.rules import holds
+from runoff.schemas.rules import Rule, each_once, validate
 
 TEXT, DATE, COUNT, FIGURE, FLAG = pl.String(), pl.Date(), pl.Int64(), pl.Float64(), pl.Boolean()
 
@@ -14,10 +13,10 @@ TEXT, DATE, COUNT, FIGURE, FLAG = pl.String(), pl.Date(), pl.Int64(), pl.Float64
 class Layout:
     columns: dict[str, pl.DataType]
     key: tuple[str, ...]
-    checks: tuple[pa.Check, ...]
+    checks: tuple[Rule, ...]
 
 
-def layout(key: dict[str, pl.DataType], values: dict[str, pl.DataType], *checks: pa.Check) -> Layout:
+def layout(key: dict[str, pl.DataType], values: dict[str, pl.DataType], *checks: Rule) -> Layout:
     return Layout(key | values, tuple(key), checks)
 
 
@@ -29,42 +28,42 @@ def figures(*names: str) -> dict[str, pl.DataType]:
     return dict.fromkeys(names, FIGURE)
 
 
-def adds_up(column: str, within: list[str], value: str = "mean") -> pa.Check:
+def adds_up(column: str, within: list[str], value: str = "mean") -> Rule:
     """Where a group has both parts and an `all` row in `column`, the parts sum to it."""
     is_total, amount = pl.col(column) == "all", pl.col(value)
     gap = (amount.filter(is_total).sum() - amount.filter(~is_total).sum()).abs()
     agrees = is_total.all() | ~is_total.any() | (gap <= 1e-6 + 1e-9 * amount.abs().sum())
-    return holds(f"each {column} adds up to the total", agrees.over(within))
+    return Rule(f"each {column} adds up to the total", agrees.over(within))
 
 
-def sums_to(total: str, *parts: str) -> pa.Check:
+def sums_to(total: str, *parts: str) -> Rule:
     """In each row that has them all."""
     summed = sum((pl.col(part) for part in parts), pl.lit(0.0))
     size = pl.max_horizontal(pl.col(total, *parts).abs())
-    return holds(f"{total} is {' plus '.join(parts)}", (summed - pl.col(total)).abs() <= 1e-5 + 1e-9 * size)
+    return Rule(f"{total} is {' plus '.join(parts)}", (summed - pl.col(total)).abs() <= 1e-5 + 1e-9 * size)
 
 
-def rolls_forward(column: str) -> pa.Check:
+def rolls_forward(column: str) -> Rule:
     """Each step carries its sign, so all but the last add up to the last."""
     signed = pl.when(pl.col("step") == "closing").then(-pl.col(column)).otherwise(column)
     agrees = signed.sum().abs() <= 1e-6 + 1e-14 * signed.abs().sum()
-    return holds(f"the steps lead from the opening to the closing {column}", agrees.over("line"))
+    return Rule(f"the steps lead from the opening to the closing {column}", agrees.over("line"))
 
 
-def runs_to_its_totals() -> pa.Check:
+def runs_to_its_totals() -> Rule:
     """Each total is the first row plus every step above it."""
     amount, is_total = pl.col("amount"), pl.col("is_total")
     running = pl.when(~is_total | (pl.col("order") == 1)).then(amount).otherwise(0).cum_sum()
     agrees = ~is_total | ((running - amount).abs() <= 1e-6 + 1e-9 * amount.abs().max())
-    return holds("each total is the sum of the steps above it", agrees.over("line", "model"))
+    return Rule("each total is the sum of the steps above it", agrees.over("line", "model"))
 
 
-HAS_MEAN = holds("every mean is a number", pl.col("mean").is_finite().fill_null(False))
-ORDERED = holds("quantiles are in order", pl.col("p05") <= pl.col("p95"))
+HAS_MEAN = Rule("every mean is a number", pl.col("mean").is_finite().fill_null(False))
+ORDERED = Rule("quantiles are in order", pl.col("p05") <= pl.col("p95"))
 BY_CELL = layout(text("line", "model", "origin") | {"period_end": DATE}, figures("mean"), HAS_MEAN)
 SCORED = figures("predicted", "actual", "p05", "p95", "percentile", "crps")
 RANGE = figures("std", "p05", "p50", "p75", "p95", "p99", "p995")
-IS_PERCENTILE = holds("percentiles lie between 0 and 1", pl.col("percentile").is_between(0, 1))
+IS_PERCENTILE = Rule("percentiles lie between 0 and 1", pl.col("percentile").is_between(0, 1))
 BRIDGE = text("model") | {"since": DATE}
 
 TABLES = {
@@ -115,7 +114,7 @@ TABLES = {
         | text("origin")
         | figures("p05", "p95"),
         ("line", "claim_id"),
-        (holds("every status is known", pl.col("status").is_in(["rbnp", "rbns", "closed"])),),
+        (Rule("every status is known", pl.col("status").is_in(["rbnp", "rbns", "closed"])),),
     ),
     "triangles": layout(
         text("line", "measure", "origin") | {"age_months": COUNT}, figures("incremental", "cumulative")
@@ -159,7 +158,7 @@ TABLES = {
     "distribution": layout(
         text("line", "model") | {"bin": COUNT},
         figures("lower", "upper", "share"),
-        holds("the shares sum to one", ((pl.col("share").sum() - 1).abs() < 1e-9).over("line", "model")),
+        Rule("the shares sum to one", ((pl.col("share").sum() - 1).abs() < 1e-9).over("line", "model")),
     ),
     "discounted": layout(
         text("line", "model", "origin"),
@@ -171,18 +170,18 @@ TABLES = {
     "discount_factors": layout(
         {"period_end": DATE},
         figures("term_years", "spot_rate", "factor"),
-        holds("factors are positive", pl.col("factor") > 0),
+        Rule("factors are positive", pl.col("factor") > 0),
     ),
     "risk_measures": layout(
         text("line", "model", "basis") | figures("level"),
         figures("var", "var_error", "tvar", "tvar_error"),
-        holds("TVaR is no less than VaR", pl.col("tvar") >= pl.col("var")),
+        Rule("TVaR is no less than VaR", pl.col("tvar") >= pl.col("var")),
     ),
     "risk_adjustment": layout(
         text("line", "model", "method"),
         figures("best_estimate", "risk_adjustment", "liability", "confidence_level", "simulation_error")
         | figures("net_best_estimate", "net_risk_adjustment", "net_liability"),
-        holds("no risk adjustment is negative", pl.col("risk_adjustment") >= 0),
+        Rule("no risk adjustment is negative", pl.col("risk_adjustment") >= 0),
     ),
     "one_year": layout(
         text("line", "model", "origin"), figures("reserve") | RANGE | figures("loss_995", "emergence"), ORDERED
@@ -208,7 +207,7 @@ TABLES = {
     "correlations": layout(
         text("line", "other_line"),
         figures("correlation", "observed") | {"cells": COUNT},
-        holds("correlations lie between -1 and 1", pl.col("correlation").is_between(-1, 1)),
+        Rule("correlations lie between -1 and 1", pl.col("correlation").is_between(-1, 1)),
     ),
     "reinsurance": layout(
         text("line", "model", "origin", "basis"),
@@ -243,7 +242,7 @@ TABLES = {
     "judgement_weights": layout(
         text("line", "origin", "model"),
         figures("weight", "reserve"),
-        holds("the weights sum to one", ((pl.col("weight").sum() - 1).abs() < 1e-9).over("line", "origin")),
+        Rule("the weights sum to one", ((pl.col("weight").sum() - 1).abs() < 1e-9).over("line", "origin")),
     ),
     "judgement_claims": layout(
         text("line", "claim_id"),
@@ -279,9 +278,7 @@ TABLES = {
 
 
 def check_table(name: str, frame: pl.DataFrame) -> None:
+    """`frame` is sorted by the table's key."""
     expected = TABLES[name]
-    columns = {
-        column: pa.Column(kind, nullable=column not in expected.key) for column, kind in expected.columns.items()
-    }
-    finite = holds("no figure is infinite", pl.all_horizontal(pl.lit(True), pl.col(pl.Float64).is_finite()))
-    pa.DataFrameSchema(columns, checks=[finite, *expected.checks], unique=list(expected.key), name=name).validate(frame)
+    finite = Rule("no figure is infinite", pl.all_horizontal(pl.lit(True), pl.col(pl.Float64).is_finite()))
+    validate(name, frame, expected.columns, [each_once(expected.key), finite, *expected.checks], expected.key)

@@ -1,25 +1,25 @@
 """From a triangle file to the models."""
 
-import pandera.polars as pa
 import polars as pl
 
-from runoff.schemas.rules import holds
+from runoff.schemas.rules import Rule, each_once, validate
 
-CELLS = pa.DataFrameSchema(
-    {
-        "line": pa.Column(pl.String, pa.Check.ne("all")),
-        "measure": pa.Column(
-            pl.String, pa.Check.isin(["paid", "incurred", "reported_count", "closed_count", "open_count"])
-        ),
-        "origin_start": pa.Column(pl.Date),
-        "age_months": pa.Column(pl.Int64, pa.Check.ge(1)),
-        "cumulative": pa.Column(pl.Float64, nullable=True),
-    },
-    checks=[
-        holds("every amount is finite", pl.col("cumulative").is_finite()),
-        holds("every origin starts on the first of a month", pl.col("origin_start").dt.day() == 1),
-    ],
-    unique=["line", "measure", "origin_start", "age_months"],
-    strict=True,
-    name="triangle file",
-)
+KEY = {"line": pl.String(), "measure": pl.String(), "origin_start": pl.Date(), "age_months": pl.Int64()}
+MEASURES = ["paid", "incurred", "reported_count", "closed_count", "open_count"]
+
+
+def check_triangle_file(cells: pl.DataFrame) -> None:
+    validate(
+        "triangle file",
+        cells.sort(list(KEY)),
+        KEY | {"cumulative": pl.Float64()},
+        [
+            each_once(list(KEY)),
+            Rule("no line is called all", pl.col("line") != "all"),
+            Rule("every measure is known", pl.col("measure").is_in(MEASURES)),
+            Rule("ages start at one month", pl.col("age_months") >= 1),
+            Rule("every amount is finite", pl.col("cumulative").is_finite()),
+            Rule("every origin starts on the first of a month", pl.col("origin_start").dt.day() == 1),
+        ],
+        required=KEY,
+    )

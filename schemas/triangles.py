@@ -1,9 +1,8 @@
 """From the aggregation to the models: the latest diagonal must reconcile to the claims, exactly."""
 
-import pandera.polars as pa
 import polars as pl
 
-from runoff.schemas.rules import holds
+from runoff.schemas.rules import Rule, each_once, validate
 
 
 def check_cells(cells: pl.DataFrame, claims: pl.DataFrame, n_origins: int) -> None:
@@ -17,16 +16,18 @@ def check_cells(cells: pl.DataFrame, claims: pl.DataFrame, n_origins: int) -> No
         "reported_count": len(claims),
         "closed_count": (claims["status"] == "closed").sum(),
     }
-    pa.DataFrameSchema(
-        {"origin": pa.Column(pl.Int64, pa.Check.ge(0)), "age": pa.Column(pl.Int64, pa.Check.ge(0))},
-        checks=[
-            holds("every cell of the calendar is there", pl.len() == n_origins * (n_origins + 1)),
-            holds("no count is negative", pl.min_horizontal("closed_count", "open_count") >= 0),
+    validate(
+        "triangle cells",
+        cells,
+        {"origin": pl.Int64(), "age": pl.Int64()},
+        [
+            each_once(["same_months_only", "origin", "age"]),
+            Rule("origins and ages count from zero", pl.min_horizontal("origin", "age") >= 0),
+            Rule("every cell of the calendar is there", pl.len() == n_origins * (n_origins + 1)),
+            Rule("no count is negative", pl.min_horizontal("closed_count", "open_count") >= 0),
             *(
-                holds(f"{measure} reconciles to the claims", pl.col(measure).filter(on_latest_diagonal).sum() == total)
+                Rule(f"{measure} reconciles to the claims", pl.col(measure).filter(on_latest_diagonal).sum() == total)
                 for measure, total in control_totals.items()
             ),
         ],
-        unique=["same_months_only", "origin", "age"],
-        name="triangle cells",
-    ).validate(cells)
+    )

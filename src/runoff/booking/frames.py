@@ -15,11 +15,12 @@ Rows = Mapping[str, object]
 """Some rows of a table, by column. A list or an array has a value for each row, and anything else is for all."""
 
 
-def table(name: str, parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
+def table(name: str, parts: Iterable[pl.DataFrame], *, is_sorted: bool = False) -> pl.DataFrame:
     """The parts in the table's columns, sorted by its key with totals last, and checked. Further columns follow."""
     layout = TABLES[name]
     frame = pl.concat([pl.DataFrame(schema=layout.columns), *parts], how="diagonal_relaxed")
-    frame = _sorted(frame.with_columns(pl.col(pl.Float64).fill_nan(None)), layout.key)
+    frame = frame.with_columns(pl.col(pl.Float64).fill_nan(None))
+    frame = frame if is_sorted else _sorted(frame, layout.key)
     check_table(name, frame)
     return frame
 
@@ -51,7 +52,7 @@ def spread(draws: Floats | None, levels: Iterable[str] = LEVELS) -> Mapping[str,
     ordered = np.array(draws.T, np.float64, order="C")
     ordered.sort()
     quantiles = {name: quantile(ordered, LEVELS[name]) for name in levels}
-    return {"std": np.asarray(draws, np.float64).std(axis=0, ddof=1), **quantiles}
+    return {"std": ordered.std(axis=-1, ddof=1), **quantiles}
 
 
 def quantile(ordered: Floats, level: float) -> Floats:

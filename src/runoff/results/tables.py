@@ -42,7 +42,7 @@ def tabulate(valuation: Valuation, config: Config) -> dict[str, pl.DataFrame]:
     always = ["reserves", "cashflows"] + ["counts"] * (valuation.lines[0].book is not None)
     tables = {name: table_of(name, found) for name, found in parts.items() if found or name in always}
     claims = [part for data in valuation.lines for part in _claims(data, valuation.claim_level(data.line))]
-    tables |= {"claims": table("claims", claims), "notes": table("notes", [_notes(valuation)])}
+    tables |= {"claims": table("claims", claims, is_sorted=True), "notes": table("notes", [_notes(valuation)])}
     tables["ultimates"] = ultimates(valuation)
     tables["attention"] = attention(tables["ultimates"], valuation)
     return {name: frame for name, frame in (tables | further).items() if len(frame) or name in always}

@@ -9,7 +9,7 @@ import polars as pl
 from runoff.config import Config
 from runoff.errors import InputError
 from runoff.reading.problems import listed, quoted, stop_on_problems
-from runoff.schemas.triangle_file import CELLS
+from runoff.schemas.triangle_file import check_triangle_file
 from runoff.triangles.cells import written_cells
 from runoff.triangles.choosing import choose, parts_in
 from runoff.triangles.measures import BALANCES, VOLUMES, says_cumulative
@@ -52,7 +52,8 @@ def read_triangles(sources: Mapping[str, Any], cumulative: bool, config: Config)
             objections=paid.objections + other.objections,
         )
     cells = _with_derived(net_of_recoveries(paid.cells)).filter(pl.col("measure") != "case_reserve")
-    return without_total_line(replace(paid, cells=CELLS.validate(cells)))
+    check_triangle_file(cells)
+    return without_total_line(replace(paid, cells=cells))
 
 
 def _read(source: Any, wanted: str, further: Sequence[str], cumulative: bool, config: Config) -> Iterator[ReadyMade]:
