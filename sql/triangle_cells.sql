@@ -1,23 +1,23 @@
 -- One row per origin and age that the calendar has reached, whether or not anything happened in it.
 -- Each figure is cumulative, for the whole origin and for its first $latest_origin_months accident months.
 -- `accident_month` counts from the start of the first origin.
-with placed_changes as (
+with monthly_changes as (
+    select
+        accident_month,
+        year(date) * 12 + month(date) - 1 as month,
+        sum(columns('^(paid|expense|recovery|case_reserve_change|reported|opened)$'))
+    from changes
+    group by accident_month, month
+),
+
+placed_changes as (
     select
         accident_month // $months as origin,
         accident_month % $months < $latest_origin_months as in_same_months,
         -- An accident date corrected to after a claim's first movements leaves those at the first age.
-        greatest(
-            $n_origins - 1 - accident_month // $months
-            - ($as_of_month - (year(date) * 12 + month(date) - 1)) // $months,
-            0
-        ) as age,
-        paid,
-        expense,
-        recovery,
-        case_reserve_change,
-        reported,
-        opened
-    from changes
+        greatest($n_origins - 1 - accident_month // $months - ($as_of_month - month) // $months, 0) as age,
+        * exclude (accident_month, month)
+    from monthly_changes
 ),
 
 cells as (

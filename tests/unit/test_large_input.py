@@ -9,9 +9,9 @@ from polars.testing import assert_frame_equal
 
 from runoff.config.load import load_config
 from runoff.errors import InputError
-from runoff.ledger.arrange import _order
 from runoff.ledger.classify import classify
 from runoff.ledger.gather import claim_tables
+from runoff.ledger.order import claim_order, stable_order
 from runoff.triangles.aggregate import aggregate
 
 ROWS = plain(book(1, 60)).with_columns(line=pl.lit("Dégâts")).sort("date", maintain_order=True)
@@ -91,8 +91,25 @@ def test_a_book_classified_in_blocks_is_the_same(monkeypatch, dropped):
         np.testing.assert_array_equal(triangle.cumulative, expected[measure].cumulative)
 
 
-@pytest.mark.parametrize("largest", [9, 2**55])
+@pytest.mark.parametrize("largest", [9, 2**60])
 def test_rows_are_ordered_whether_or_not_their_keys_have_room_for_their_positions(largest):
+    key = np.random.default_rng(0).choice([0, 3, largest], 200).astype(np.uint64)
+    np.testing.assert_array_equal(stable_order(key), np.argsort(key, kind="stable"))
+
+
+@pytest.mark.parametrize("sorted_by", [[], ["date"], ["claim_id"], ["claim_id", "date"], ["line", "claim_id", "date"]])
+def test_rows_come_in_the_order_of_a_plain_sort_however_the_file_has_them(sorted_by):
     rng = np.random.default_rng(0)
-    claim, days = rng.choice([0, 3, largest], 200).astype(np.uint64), rng.integers(-3, 3, 200).astype(np.int32)
-    np.testing.assert_array_equal(_order(claim, days), np.lexsort([days, claim]))
+    rows = pl.DataFrame(
+        {
+            "line": rng.choice(["b", "a", "é"], 500),
+            "claim_id": rng.integers(40, size=500).astype(str),
+            "date": pl.Series(rng.integers(-3, 3, 500)).cast(pl.Date),
+        }
+    )
+    rows = (rows.sort(sorted_by, maintain_order=True) if sorted_by else rows).with_row_index()
+    order = claim_order(rows.select("line", "claim_id"), rows["date"])
+    expected = rows.sort("line", "claim_id", "date", "index")
+    assert_frame_equal(rows if order.positions is None else rows[order.positions], expected)
+    assert_frame_equal(order.keys[order.claims], expected.select("line", "claim_id"))
+    assert not order.keys.is_duplicated().any()

@@ -3,18 +3,15 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from runoff.config.input import Layout
-from runoff.errors import InputError
 from runoff.ledger.amounts import total_of
 from runoff.ledger.covariates import held_as
 from runoff.ledger.ledger import LEDGER_COLUMNS, OPTIONAL_COLUMNS
+from runoff.ledger.order import claim_order
 from runoff.ledger.status import FIRST_OF_CLAIM, carried_forward
-from runoff.limits import MAX_LINES, MAX_SPAN_YEARS
-from runoff.reading.labels import run_starts
+from runoff.limits import MAX_SPAN_YEARS
 from runoff.reading.money import MONEY
 from runoff.reading.problems import BadData
 from runoff.reading.spill import release, spilled
@@ -27,76 +24,25 @@ def in_order(rows: pl.DataFrame) -> pl.DataFrame:
     """With every column of the ledger but its amounts, numbered by claim, and sorted by claim, date and file order."""
     if "valuation_date" in rows.columns:
         rows = rows.rename({"valuation_date": "date"})
-    named = [name for name in ("line", "claim_id") if name in rows.columns]
     is_large = len(rows) > SPILLED_ROWS
-    with ThreadPoolExecutor(1 if is_large else 2) as pool:
-        labels = dict(zip(named, pool.map(_ranked, rows.select(named)), strict=True))
+    keys = rows.select(name for name in ("line", "claim_id") if name in rows.columns)
+    days = rows.select(pl.coalesce(name for name in ("date", "report_date") if name in rows.columns)).to_series()
+    order = claim_order(keys, days)
+
+    def moved(name: str) -> pl.Series:
+        column = rows.get_column(name)
+        if name in order.keys.columns:
+            column = order.keys[name].gather(order.claims)
+        elif order.positions is not None and (name != "source" or column.min() != column.max()):
+            column = column.gather(order.positions)
         release()
-        claim, n_ids = labels["claim_id"][0].astype(np.uint64), len(labels["claim_id"][1])
-        if "line" in labels:
-            line, lines = labels["line"]
-            if len(lines) > MAX_LINES:
-                raise InputError(
-                    f"The line column has {len(lines):,} different values, and the limit is {MAX_LINES:,}."
-                )
-            claim += line * np.uint64(n_ids)
-        days = pl.coalesce(name for name in ("date", "report_date") if name in rows.columns)
-        order = _order(claim, rows.select(days.cast(pl.Int32).fill_null(0)).to_series().to_numpy())
-        numbers = pl.Series(claim if order is None else claim[order]).rle_id()
-        positions = None if order is None else pl.Series(order)
-        del claim
+        return spilled([column.to_frame()]).to_series() if is_large else column.rechunk()
 
-        def moved(name: str) -> pl.Series:
-            column = rows.get_column(name)
-            if name in labels:
-                # Text is slow to move, and quick to take again from its sorted list.
-                ranks, distinct = labels.pop(name)
-                column = distinct.gather(ranks if order is None else ranks[order])
-            elif name != "source" or column[0] != column.max() or column[0] != column.min():
-                column = column.rechunk()
-                release()
-                column = column if positions is None else column.gather(positions)
-            return spilled([column.to_frame()]).to_series() if is_large else column
-
-        # Those that take most room to move go while there is most room.
-        names = sorted(rows.columns, key=lambda name: (name in labels, rows.schema[name] not in (MONEY, pl.String)))
-        rows = pl.DataFrame(list(pool.map(moved, names))).select(rows.columns)
+    with ThreadPoolExecutor(1 if is_large else 2) as pool:
+        rows = pl.DataFrame(list(pool.map(moved, rows.columns)))
     absent = {name: kind for name, kind in LEDGER_COLUMNS.items() if name not in rows.columns and kind != MONEY}
     rows = rows.with_columns(pl.lit({"line": "main"}.get(name), kind).alias(name) for name, kind in absent.items())
-    return rows.with_columns(claim=numbers)
-
-
-def _order(claim: NDArray[np.uint64], days: NDArray[np.int32]) -> NDArray[np.uint32] | None:
-    """The positions of the rows by claim, day and position. None if they stand so already."""
-    days = days - days.min()
-    key = claim * np.uint64(days.max() + 1)
-    key += days.view(np.uint32)
-    if not (key[1:] < key[:-1]).any():
-        return None
-    position_bits = len(key).bit_length()
-    if int(key.max()).bit_length() + position_bits > 64:
-        return np.argsort(key, kind="stable").astype(np.uint32)
-    # Sorting numbers that carry their own positions is several times quicker than sorting positions by them.
-    key <<= np.uint64(position_bits)
-    key |= np.arange(len(key), dtype=np.uint32)
-    return np.asarray((pl.Series(key).sort() & (2**position_bits - 1)).cast(pl.UInt32))
-
-
-def _ranked(labels: pl.Series) -> tuple[NDArray[np.uint32], pl.Series]:
-    """The distinct labels in order, and each label's place among them. Sorting text is slow, so each is sorted once."""
-    starts = run_starts(labels)
-    firsts = distinct = labels.filter(starts).rechunk()
-    ranks = np.arange(len(firsts), dtype=np.uint32)
-    if not firsts.is_sorted():
-        numbered = firsts.to_frame("label").with_row_index()
-        first_seen = numbered.select(pl.col("index").min().over("label")).to_series().to_numpy()
-        new = np.flatnonzero(first_seen == ranks)
-        new = new[firsts.gather(new).arg_sort().to_numpy()]
-        ranks[new] = np.arange(len(new))
-        ranks, distinct = ranks[first_seen], firsts.gather(new)
-    # A copy, so that the ledger does not keep alive the text of every row that the labels came from.
-    distinct = pl.Series(labels.name, distinct.to_arrow())
-    return np.repeat(ranks, np.diff(starts.arg_true().to_numpy(), append=len(labels))), distinct
+    return rows.with_columns(claim=order.claims)
 
 
 def impossible(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:

@@ -134,19 +134,20 @@ def _with_reports(movements: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
 
 def _claims(stated: pl.DataFrame, movements: pl.DataFrame, covariates: list[str]) -> pl.DataFrame:
     closes = ~pl.col("is_open") & (FIRST_OF_CLAIM | pl.col("is_open").shift(1))
-    state = (
-        movements.with_columns(closed_on=pl.when(closes).then("date"), pays=pl.col("paid") != 0)
-        .set_sorted("claim")
-        .group_by("claim", maintain_order=True)
-        .agg(
-            pl.col("is_open", "case_reserve").last(),
-            known_date=pl.col("date").first(),
-            ever_paid=pl.col("pays").any(),
-            paid_to_date=pl.col("paid").sum(),
-            expense_to_date=pl.col("expense").sum(),
-            recovery_to_date=pl.col("recovery").sum() if "recovery" in movements.columns else pl.lit(0, MONEY),
-            closed_on=pl.col("closed_on").max(),
-        )
+    last_rows = movements.select(LAST_OF_CLAIM.arg_true()).to_series()
+
+    def total(increments: pl.Expr) -> pl.Expr:
+        so_far = increments.cum_sum().gather(last_rows)
+        return so_far - so_far.shift(1, fill_value=0)
+
+    state = movements.select(
+        pl.col("claim", "is_open", "case_reserve").gather(last_rows),
+        known_date=pl.col("date").filter(FIRST_OF_CLAIM),
+        ever_paid=total(pl.col("paid") != 0) > 0,
+        paid_to_date=total(pl.col("paid")),
+        expense_to_date=total(pl.col("expense")),
+        recovery_to_date=total(pl.col("recovery")) if "recovery" in movements.columns else pl.lit(0, MONEY),
+        closed_on=pl.when(closes).then("date").forward_fill().gather(last_rows),
     )
     open_status = pl.when("ever_paid").then(pl.lit("rbns")).otherwise(pl.lit("rbnp"))
     event = pl.col("of_event") if "of_event" in stated.columns else pl.lit(None, pl.String)

@@ -128,7 +128,7 @@ def with_positive_recoveries(tables: Sequence[Records]) -> list[Records]:
 
 
 def text_or_null(cells: pl.Series, blanks: list[str]) -> pl.Series:
-    text = parse_labels(cells)
+    text = cells if are_simple(cells.drop_nulls()) else parse_labels(cells)
     short = text.filter(text.str.len_bytes() <= max(map(len, blanks))).unique()
     found = short.filter(short.str.to_lowercase().is_in(blanks))
     return text.set(text.is_in(found.implode()).fill_null(False), None) if len(found) else text

@@ -61,7 +61,7 @@ def _read(
     digest = hashlib.sha256()
 
     def pieces() -> Iterator[bytes]:
-        while piece := stream.read(BLOCK_BYTES) + stream.readline(BLOCK_BYTES):
+        while piece := stream.read(_to_a_line_end(stream)):
             if not piece.endswith(b"\n") and stream.read(1):
                 raise Irregular
             digest.update(piece)
@@ -79,6 +79,15 @@ def _read(
     table = replace(table_of(blocks.whole(body), digest.hexdigest(), short_rows=False), written=typing.written())
     release()
     return table
+
+
+def _to_a_line_end(stream: BinaryIO) -> int:
+    """The size of the next block. Looking ahead spares copying it to add the rest of its last line."""
+    start = stream.tell()
+    stream.seek(start + BLOCK_BYTES)
+    size = BLOCK_BYTES + len(stream.readline(BLOCK_BYTES))
+    stream.seek(start)
+    return size
 
 
 class _Typing:

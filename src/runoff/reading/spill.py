@@ -11,6 +11,7 @@ from typing import TypeVar
 from weakref import WeakSet
 
 import polars as pl
+import pyarrow
 
 from runoff.errors import RunFailed
 
@@ -23,8 +24,6 @@ _LOCK = Lock()
 
 def spilled(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
     """The frames end to end, holding one at a time. The file has no name, and goes when its last column does."""
-    import pyarrow
-
     tables = (frame.to_arrow(compat_level=pl.CompatLevel.newest()) for frame in frames)
     first = next(tables)
     with tempfile.TemporaryFile(prefix="runoff-", buffering=0) as file:

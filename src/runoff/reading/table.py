@@ -203,9 +203,10 @@ def _may_be_filler(column: pl.Series) -> pl.Series:
 
 def _without_filler(table: Table, raw: Raw) -> Table:
     """Leaves out blank rows, and the header where it is repeated, as when files are joined end to end."""
-    # Each column narrows the candidates, so a clean table costs one look at its first.
+    # Each column narrows the candidates, so a clean table costs one look at one column. Text is the slowest to look at.
     blank = repeated = None
-    for column, header in zip(table.cells, raw.header, strict=True):
+    columns = zip(table.cells, raw.header, strict=True)
+    for column, header in sorted(columns, key=lambda pair: pair[0].dtype == pl.String):
         blank = _may_be_filler(column).arg_true() if blank is None else blank
         blank = blank.filter(_is_filler(column.gather(blank)))
         if header.strip():

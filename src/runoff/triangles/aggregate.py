@@ -1,6 +1,8 @@
 """From a book's movements to its triangles, in DuckDB."""
 
+import os
 from collections.abc import Iterable
+from functools import cache
 
 import duckdb
 import numpy as np
@@ -78,9 +80,15 @@ def _cells(book: Book) -> pl.DataFrame:
         "n_origins": grid.n_origins,
         "latest_origin_months": grid.latest_origin_months,
     }
-    with duckdb.connect() as connection:
+    with _database(os.getpid()).cursor() as connection:
         connection.register("changes", pl.concat(in_turn(changes, blocks_of_claims(book.movements))).to_arrow())
         return pl.DataFrame(connection.sql(query("triangle_cells"), params=parameters).to_arrow_table())
+
+
+@cache
+def _database(process: int) -> duckdb.DuckDBPyConnection:
+    """Empty and in memory. Starting one takes as long as a small line's query, and a forked process needs its own."""
+    return duckdb.connect()
 
 
 def _triangle(book: Book, cells: pl.DataFrame, measure: str, same_months: Triangle | None = None) -> Triangle:

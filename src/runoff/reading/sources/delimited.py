@@ -135,13 +135,18 @@ def _schema(start: _Start) -> dict[str, pl.DataType]:
 def _regular(data: bytes, start: _Start) -> pl.DataFrame | None:
     """The body, if every row has the header's number of fields."""
     offset = _after_lines(data, start.lines)
+    has_quotes = data.find(b'"', offset) >= 0
     try:
         body = pl.read_csv(
-            data, has_header=False, separator=start.delimiter, skip_lines=start.lines, schema=_schema(start)
+            data,
+            has_header=False,
+            separator=start.delimiter,
+            quote_char='"' if has_quotes else None,  # looking for quotes takes a fifth of the time
+            skip_lines=start.lines,
+            schema=_schema(start),
         )
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
         return None
-    has_quotes = data.find(b'"', offset) >= 0
     if has_quotes and body.select(pl.any_horizontal(pl.all().str.contains("\n", literal=True).any())).item():
         return None  # A line end in a cell may be the work of two stray quotes, which Polars lets pass.
     if not body.to_series(-1).has_nulls():
