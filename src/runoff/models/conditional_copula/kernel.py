@@ -5,7 +5,7 @@ Numba does not see a change to a constant or a function that is imported here, s
 
 # mypy: allow-untyped-decorators
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -17,6 +17,11 @@ from runoff.models.treaty import Layers, cession
 from runoff.stats.keyed_draws import next_key, uniform
 
 OUTCOME_CELLS = 1024
+PATH = np.dtype(
+    [(name, np.uint32) for name in ("component", "origin", "step", "age")]
+    + [(name, np.float64) for name in ("payment", "value", "negligible", "paid_to_date", "weight")]
+)
+"""A claim in one scenario, before its next step. Its value is paid at once when it falls below `negligible`."""
 
 _cession = njit(inline="always")(cession)
 
@@ -72,6 +77,31 @@ def _place(cumulative: Floats, level: float) -> int:
     return place
 
 
+@njit(nogil=True, cache=True)
+def _begin(starts: Starts, arrivals: Ints, n_origins: int, n_steps: int, key: np.uint64, paths: Any) -> np.uint64:
+    """Fills `paths` with the open claims, then with so many arrivals of each stream."""
+    n_open = len(starts.open_origins)
+    stream, stream_ends = -1, n_open
+    for number in range(len(paths)):
+        while number >= stream_ends:
+            stream += 1
+            stream_ends += arrivals[stream]
+        if stream < 0:
+            start, origin, step = number, starts.open_origins[number], 0
+        else:
+            key = next_key(key)
+            start = _place(starts.cumulative_chance, stream + uniform(key))
+            key = next_key(key)
+            cell = _place(starts.cumulative_cell_chance, stream + uniform(key))
+            origin, step = divmod(cell - stream * n_origins * n_steps, n_steps)
+        path = paths[number]
+        path.origin, path.step, path.component, path.age = origin, step, starts.component[start], starts.age[start]
+        path.payment, path.value = starts.payment[start], starts.value[start]
+        path.paid_to_date, path.weight = starts.paid_to_date[start], starts.weight[start]
+        path.negligible = PATH_END * (abs(path.payment) + abs(path.value))
+    return key
+
+
 @njit(nogil=True, cache=True, error_model="numpy")
 def simulate_claims(
     outcomes: Outcomes,
@@ -82,51 +112,53 @@ def simulate_claims(
     layers: Layers,
     payments: DrawnPayments,
 ) -> None:
-    """Adds to `payments`. `periods` is that of the `PaymentCalendar`, and `cell_factors` are by origin and period."""
+    """Adds to `payments`. `periods` is that of the `PaymentCalendar`, and `cell_factors` are by origin and period.
+
+    A scenario's claims take one step each in turn. The processor can then work on several at once, which it could not
+    if each claim ran to its end, since a step waits for the one before.
+    """
     n_origins, n_steps = periods.shape[:2]
-    n_open, oldest_like_age = len(starts.open_origins), len(outcomes.paid) - 1
+    n_open, oldest_like_age = len(starts.open_origins), np.uint32(len(outcomes.paid) - 1)
     # Taking an array from a tuple counts a reference, so each is taken once.
     edges, like_paid, like_left = outcomes.band_edges, outcomes.paid, outcomes.left
-    brought_forward, put_off, prices = outcomes.brought_forward, outcomes.put_off, futures.prices
-    gross, ceded, retention, limit = payments.gross, payments.ceded, layers.retention, layers.limit
-    for scenario in range(len(futures.keys)):
-        key, stream, stream_ends = np.uint64(futures.keys[scenario]), -1, n_open
-        for number in range(n_open + futures.arrivals[scenario].sum()):
-            while number >= stream_ends:
-                stream += 1
-                stream_ends += futures.arrivals[scenario, stream]
-            if stream < 0:
-                start, origin, first_step = number, starts.open_origins[number], 0
-            else:
+    brought_forward, put_off = outcomes.brought_forward, outcomes.put_off
+    retention, limit = layers.retention, layers.limit
+    n_paths = n_open + futures.arrivals.sum(axis=1)
+    paths, running = np.empty(n_paths.max(), PATH), np.empty(n_paths.max(), np.uint32)
+    for scenario, n_running in enumerate(n_paths):
+        key = np.uint64(futures.keys[scenario])
+        key = _begin(starts, futures.arrivals[scenario], n_origins, n_steps, key, paths[:n_running])
+        prices, gross, ceded = futures.prices[scenario], payments.gross[scenario], payments.ceded
+        running[:n_running] = np.arange(n_running)
+        n_developing = n_open  # an arrival's first step brings the payment of the past claim that it copies
+        while n_running:
+            for place in range(n_running):
+                path = paths[running[place]]
+                origin, step, payment, value = path.origin, path.step, path.payment, path.value
                 key = next_key(key)
-                start = _place(starts.cumulative_chance, stream + uniform(key))
-                key = next_key(key)
-                cell = _place(starts.cumulative_cell_chance, stream + uniform(key))
-                origin, first_step = divmod(cell - stream * n_origins * n_steps, n_steps)
-            component, age, weight = starts.component[start], starts.age[start], starts.weight[start]
-            payment, value, paid_to_date = starts.payment[start], starts.value[start], starts.paid_to_date[start]
-            negligible = PATH_END * (abs(payment) + abs(value))
-
-            for step in range(first_step, n_steps):
-                key = next_key(key)
-                outcome, month = divmod(int(uniform(key) * OUTCOME_CELLS * MONTH_CELLS), MONTH_CELLS)
-                if stream < 0 or step > first_step:
-                    like_age, band = min(age, oldest_like_age), 0
+                cell = np.uint32(uniform(key) * (OUTCOME_CELLS * MONTH_CELLS))
+                outcome, month = divmod(cell, np.uint32(MONTH_CELLS))
+                if place < n_developing:
+                    like_age, band = min(path.age, oldest_like_age), np.uint32(0)
                     for edge in range(len(edges)):
-                        band += value > edges[edge]
+                        band += np.uint32(value > edges[edge])
                     paid, left = like_paid[like_age, band, outcome], like_left[like_age, band, outcome]
-                    moved = left * brought_forward[age, band] - paid * put_off[age, band]
-                    payment, value, age = value * (paid + moved), value * (left - moved), age + 1
-                if step == n_steps - 1 or abs(value) < negligible:
-                    payment, value = payment + value, 0.0
+                    moved = left * brought_forward[path.age, band] - paid * put_off[path.age, band]
+                    payment, value = value * (paid + moved), value * (left - moved)
+                    path.age += 1
+                goes_on = (step < n_steps - 1) & (abs(value) >= path.negligible)
+                payment += value * (not goes_on)
 
-                period = periods[origin, step, month]
-                money = payment * prices[scenario, component, origin, step] * cell_factors[origin, period]
-                money = max(money, -max(paid_to_date, 0.0))
-                gross[scenario, component, origin, period] += weight * money
+                period = np.uint32(periods[origin, step, month])
+                money = payment * prices[path.component, origin, step] * cell_factors[origin, period]
+                money = max(money, -max(path.paid_to_date, 0.0))
+                gross[path.component, origin, period] += path.weight * money
                 if len(ceded):
-                    layer = _cession(paid_to_date, money, retention[origin], limit[origin])
-                    ceded[scenario, origin, period] += weight * layer
-                paid_to_date += money
-                if value == 0:
-                    break
+                    layer = _cession(path.paid_to_date, money, retention[origin], limit[origin])
+                    ceded[scenario, origin, period] += path.weight * layer
+                path.paid_to_date, path.value, path.step = path.paid_to_date + money, value * goes_on, step + 1
+            n_left = 0
+            for number in running[:n_running]:
+                running[n_left] = number
+                n_left += paths[number].value != 0
+            n_running = n_developing = n_left
