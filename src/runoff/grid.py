@@ -3,6 +3,7 @@
 import calendar
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -63,7 +64,7 @@ class Grid:
     def origin_starts(self) -> Ints:
         return self.first_month + self.origin_months * np.arange(self.n_origins)
 
-    @property
+    @cached_property
     def origins(self) -> tuple[str, ...]:
         return self.labels or tuple(self._label(int(start)) for start in self.origin_starts)
 

@@ -52,6 +52,9 @@ class Runner:
         """For work that could run side by side. The results are in the order of `items`."""
         return [function(item) for item in items]
 
+    def fit(self, data: LineData, model: str, config: Config, subject: str) -> Fit | Margins | Skipped:
+        return self.model_stage(stages.fit_model, subject)(data, model, config)
+
     def simulate(self, job: Job, workers: int | None, subject: str) -> Forecast:
         return simulate(job, workers)
 
@@ -125,7 +128,7 @@ def forecast(data: LineData, model: str, config: Config, runner: Runner = DIRECT
     subject = f"{model} on {data.line} at {data.grid.as_of}"
 
     def made() -> Forecast | Skipped:
-        fit: Fit | Margins | Skipped = runner.model_stage(stages.fit_model, subject)(data, model, config)
+        fit = runner.fit(data, model, config, subject)
         if isinstance(fit, Margins):
             fit = runner.model_stage(stages.fit_copulas, subject)(data, model, fit)
         if isinstance(fit, Skipped):

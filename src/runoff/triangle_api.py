@@ -7,14 +7,15 @@ from dataclasses import replace
 from datetime import date
 from typing import Any, Literal
 
-from runoff import pipeline
+from runoff import pipeline, stages
+from runoff.booking.judgement import models_for
 from runoff.chainladder_package import from_chainladder, is_chainladder
 from runoff.config import Config
 from runoff.config.load import Settings, load_config
 from runoff.errors import InputError
 from runoff.grid import GRAIN_MONTHS, month_end
 from runoff.ledger.exposure import exposure_recogniser, parse_exposure
-from runoff.models.interface import LineData
+from runoff.models.interface import Fit, LineData, Margins
 from runoff.models.registry import model_names, with_default_models
 from runoff.models.unused_settings import unused_settings
 from runoff.notebook.results import Results
@@ -28,7 +29,7 @@ from runoff.runs.triangle_runs import triangle_record
 from runoff.scoring.diagonals import score
 from runoff.scoring.held_out import held_out
 from runoff.scoring.ranking import over_dates
-from runoff.simulation.forecast import Forecast
+from runoff.simulation.forecast import Forecast, Skipped
 from runoff.simulation.run import Job
 from runoff.triangles.exposure import by_origin
 from runoff.triangles.read import read_triangles
@@ -160,11 +161,22 @@ def reserve_triangles(triangles: ReadyMade, as_of: int | str | date | None, conf
 
 
 class _LinesSideBySide(pipeline.Runner):
-    """A triangle's draws are too quick to share out, so where there are many lines each has a thread to itself."""
+    """A triangle's draws are too quick to share out, so where there are many lines each has a thread to itself.
+
+    Those lines are all fitted first. A fit holds the interpreter's lock, and would keep the other threads waiting.
+    """
 
     def __init__(self, lines: Sequence[LineData], config: Config) -> None:
         self.threads = config.workers or os.cpu_count() or 1
-        self.lines = lines if len(lines) >= 2 * self.threads else None
+        self.lines = lines if len(lines) >= 2 * self.threads else ()
+        self.fits = {
+            (data.line, model): stages.fit_model(data, model, config)
+            for data in self.lines
+            for model in models_for(data.line, config)
+        }
+
+    def fit(self, data: LineData, model: str, config: Config, subject: str) -> Fit | Margins | Skipped:
+        return self.fits.pop((data.line, model), None) or super().fit(data, model, config, subject)
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         if items is not self.lines:
@@ -173,7 +185,7 @@ class _LinesSideBySide(pipeline.Runner):
             return list(pool.map(function, items))
 
     def simulate(self, job: Job, workers: int | None, subject: str) -> Forecast:
-        return super().simulate(job, workers if self.lines is None else 1, subject)
+        return super().simulate(job, 1 if self.lines else workers, subject)
 
 
 def _with_exposure(triangles: ReadyMade, source: Any, config: Config) -> ReadyMade:

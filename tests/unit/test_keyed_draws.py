@@ -3,7 +3,7 @@ import pytest
 from numba import njit
 from scipy import stats
 
-from runoff.stats.keyed_draws import TAIL_START, WIDTHS, first_key, next_key, normal, uniform
+from runoff.stats.keyed_draws import TAIL_START, WIDTHS, first_key, gamma, next_key, normal, uniform
 
 
 @njit
@@ -41,3 +41,19 @@ def test_draws_follow_their_law_into_the_tails(sample, row, law):
 def test_neighbouring_draws_are_uncorrelated(sample):
     neighbours = np.corrcoef([sample[0, 1:], sample[1, 1:], sample[1, :-1], sample[1, 1:] ** 2])
     assert neighbours == pytest.approx(np.eye(4), abs=4 / np.sqrt(sample.shape[1]))
+
+
+@njit
+def gammas(key, shape, size):
+    found = np.empty(size)
+    for index in range(size):
+        key = next_key(key)
+        found[index] = gamma(key, 1 / shape)
+    return found
+
+
+@pytest.mark.parametrize("shape", [0.05, 0.9, 1, 7, 49.9, 50, 1e4])
+def test_gamma_draws_follow_scipys_law_on_either_side_of_the_quick_method(shape):
+    levels = np.array([0, 0.001, 0.005, *np.linspace(0.05, 0.95, 19), 0.995, 0.999, 1])
+    counts, _ = np.histogram(stats.gamma.cdf(gammas(np.uint64(5), shape, 300_000) * shape, shape), levels)
+    assert stats.chisquare(counts, np.diff(levels) * 300_000).pvalue > 0.001

@@ -15,7 +15,7 @@ from runoff.ledger.classify import lines_at
 from runoff.ledger.ledger import Ledger
 from runoff.models.registry import CLAIM_MODELS, TRIANGLE_MODELS
 from runoff.models.treaty import layers
-from runoff.simulation.forecast import Forecast
+from runoff.simulation.forecast import Forecast, by_line
 from runoff.simulation.total import ALL
 
 
@@ -96,8 +96,8 @@ def unmet(forecasts: Sequence[Forecast], config: Config) -> Iterator[str]:
     """Warnings on what the settings ask for and the run cannot give."""
     if config.judgement and not any(forecast.model == "selected" for forecast in forecasts):
         yield "The judgement in the configuration was not applied: it changes `selected`, which did not run."
-    for line in dict.fromkeys(forecast.line for forecast in forecasts):
-        whole = [forecast for forecast in forecasts if forecast.line == line and ALL in forecast.paid]
+    for line, own in by_line(forecasts).items():
+        whole = [forecast for forecast in own if ALL in forecast.paid]
         booked = [forecast for forecast in whole if forecast.model == "selected"] or whole
         if not booked or any("ceded" in forecast.extras for forecast in booked):
             continue

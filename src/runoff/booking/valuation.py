@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 from runoff.arrays import Ints
 from runoff.booking.blend import reserve_by_origin
@@ -14,7 +15,7 @@ from runoff.booking.to_date import named_origins
 from runoff.config import Config
 from runoff.errors import InputError
 from runoff.models.interface import LineData
-from runoff.simulation.forecast import Forecast, Skipped
+from runoff.simulation.forecast import Forecast, Skipped, by_line
 from runoff.simulation.total import ALL, total
 
 
@@ -69,14 +70,18 @@ class Valuation:
         found = [f"{each.model} on {each.line}: {warning}" for each in self.forecasts for warning in each.warnings]
         return [*found, *map(_skip_message, self.skipped), *self.unmet_settings]
 
+    @cached_property
+    def _by_line(self) -> dict[str, list[Forecast]]:
+        return by_line(self.forecasts)
+
     def booked(self, line: str) -> Forecast | None:
         """`selected`, or else the first model of the line's whole reserve."""
-        candidates = [each for each in self.forecasts if each.line == line and ALL in each.paid]
+        candidates = [each for each in self._by_line.get(line, ()) if ALL in each.paid]
         return min(candidates, key=lambda each: each.model != "selected", default=None)
 
     def claim_level(self, line: str) -> Forecast | None:
         """`selected` if it reserves the line claim by claim, or else the first model that does."""
-        candidates = [each for each in self.forecasts if each.line == line and each.claim_reserves is not None]
+        candidates = [each for each in self._by_line.get(line, ()) if each.claim_reserves is not None]
         return min(candidates, key=lambda each: each.model != "selected", default=None)
 
 

@@ -21,16 +21,16 @@ class View:
     """A table that the run does not have reads as one with no rows."""
 
     results: RunTables
-    _by_line: dict[str, Mapping[tuple[Any, ...], pl.DataFrame]] = field(default_factory=dict)
+    _by_line: dict[str, Mapping[str, list[tuple[int, int]]]] = field(default_factory=dict)
     _records: dict[tuple[str, str | None], list[Record]] = field(default_factory=dict)
 
     def frame(self, table: str, line: str | None = None, **equal: object) -> pl.DataFrame:
         found = self.results.tables.get(table, NO_ROWS)
         if line is not None and "line" in found.columns:
             if table not in self._by_line:
-                self._by_line[table] = found.partition_by("line", as_dict=True)
-            of_line = self._by_line[table].get((line,))
-            found = found.clear() if of_line is None else of_line
+                self._by_line[table] = _stretches(found["line"])
+            parts = [found.slice(*stretch) for stretch in self._by_line[table].get(line, [(0, 0)])]
+            found = parts[0] if len(parts) == 1 else pl.concat(parts)
         if not equal.keys() <= set(found.columns) or None in equal.values():
             return found.clear()
         return found.filter(**equal) if equal and len(found) else found
@@ -191,3 +191,13 @@ class View:
 def _steady_sum(amounts: pl.Expr) -> pl.Expr:
     """In whole cents, since a sum of floats depends on how many threads share it."""
     return (amounts * 100).round().cast(pl.Int128).sum().cast(pl.Float64) / 100
+
+
+def _stretches(lines: pl.Series) -> dict[str, list[tuple[int, int]]]:
+    """The start and length of each run of a line's rows, so that taking them needs no copy of a long table."""
+    found: dict[str, list[tuple[int, int]]] = {}
+    start = 0
+    for length, line in lines.rle().struct.unnest().iter_rows():
+        found.setdefault(line, []).append((start, length))
+        start += length
+    return found

@@ -1,7 +1,8 @@
 """What is kept of a model's scenarios."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -25,7 +26,7 @@ class Draws:
     tail: Floats | None = None
     """The part of `mean` that lies past the oldest age seen, by origin and period."""
 
-    @property
+    @cached_property
     def totals(self) -> Floats | None:
         return None if self.by_origin is None else np.asarray(self.by_origin.sum(axis=1, dtype=np.float64))
 
@@ -66,3 +67,10 @@ class Skipped:
     line: str
     model: str
     reason: str
+
+
+def by_line(forecasts: Iterable[Forecast]) -> dict[str, list[Forecast]]:
+    found: dict[str, list[Forecast]] = {}
+    for forecast in forecasts:
+        found.setdefault(forecast.line, []).append(forecast)
+    return found

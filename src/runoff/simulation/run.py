@@ -149,12 +149,13 @@ def _reduced(job: Job, block: Scenarios) -> Batch:
     cubes |= {("extra", name): cube for name, cube in block.extras.items()}
     draws, kept = {}, np.float64 if job.simulations <= MOST_IN_DOUBLE_PRECISION else np.float32
     for (kind, name), cube in cubes.items():
-        reduced = Draws(cube.sum(axis=0, dtype=np.float64), cube.sum(axis=2, dtype=np.float64).astype(kept))
+        by_origin = cube.sum(axis=2, dtype=np.float64).astype(kept, copy=False)
+        reduced = Draws(cube.sum(axis=0, dtype=np.float64), by_origin)
         if kind != "paid" or name == "all" or len(job.fit.components) == 1:
             scored = min(cube.shape[2], job.grid.n_ages - 1)
             inside = np.einsum("sop,op->sp", cube[:, :, :scored], job.grid.inside(scored).astype(float))
-            by_period = None if kind == "counts" else cube.sum(axis=1, dtype=np.float64).astype(kept)
-            reduced = replace(reduced, by_period=by_period, inside_by_period=inside.astype(kept))
+            by_period = None if kind == "counts" else cube.sum(axis=1, dtype=np.float64).astype(kept, copy=False)
+            reduced = replace(reduced, by_period=by_period, inside_by_period=inside.astype(kept, copy=False))
         draws[kind, name] = reduced
     return Batch(draws, block.claim_totals, {})
 
@@ -162,7 +163,7 @@ def _reduced(job: Job, block: Scenarios) -> Batch:
 def _joined(batches: Sequence[Batch]) -> Batch:
     def stacked(parts: Sequence[Floats | None]) -> Floats | None:
         present = [part for part in parts if part is not None]
-        return np.concatenate(present) if present else None
+        return np.concatenate(present) if len(present) > 1 else next(iter(present), None)
 
     draws = {}
     for key in batches[-1].draws if batches else ():

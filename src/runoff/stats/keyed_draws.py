@@ -17,6 +17,8 @@ from runoff.arrays import Floats
 LAYERS = 256
 TAIL_START = 3.654152885361009
 """Where the ziggurat's base ends, for 256 layers of equal area (Marsaglia and Tsang, 2000)."""
+NARROW_SHAPE = 50
+"""From this shape up, a cubed normal has a gamma's quantiles to 0.002 standard deviations, from 0.5% to 99.5%."""
 
 
 def _ziggurat() -> tuple[Floats, Floats]:
@@ -56,6 +58,30 @@ def normal(key: np.uint64) -> float:
     layer = bits & np.uint64(LAYERS - 1)
     x = float((np.int64(bits) >> 11) * 2.0**-52 * WIDTHS[layer])
     return x if abs(x) < WIDTHS[layer + np.uint64(1)] else _normal_at_edge(bits)
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def gamma(key: np.uint64, relative_variance: float) -> float:
+    """With a mean of one, so that the shape is 1 / `relative_variance`."""
+    if relative_variance * NARROW_SHAPE > 1:
+        return float(_standard_gamma(_bits(key), 1 / relative_variance) * relative_variance)
+    # The cube root of a narrow gamma variate is normal (Wilson and Hilferty, 1931).
+    root_variance = relative_variance * (1 / 9)
+    return float((1 - root_variance + math.sqrt(root_variance) * normal(key)) ** 3)
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def _standard_gamma(key: np.uint64, shape: float) -> float:
+    """Marsaglia and Tsang's (2000) rejection method, in their letters. A shape below one is drawn through one above."""
+    boost = uniform(key) ** (1 / shape) if shape < 1 else 1.0
+    d = shape + (shape < 1) - 1 / 3
+    c = 1 / math.sqrt(9 * d)
+    while True:
+        key = next_key(next_key(key))
+        x, u = normal(key), uniform(next_key(key))
+        v = (1 + c * x) ** 3
+        if v > 0 and (u < 1 - 0.0331 * x**4 or math.log(u) < x * x / 2 + d * (1 - v + math.log(v))):
+            return float(d * v * boost)
 
 
 @njit(nogil=True, cache=True)

@@ -17,7 +17,7 @@ from runoff.models.triangle_methods.chain_ladder import by_pattern
 from runoff.models.triangle_methods.factors import Pattern, developed, fit_pattern
 from runoff.models.triangle_methods.history import ROUNDING, History, ratio
 from runoff.models.triangle_methods.mack_tests import assumption_tests
-from runoff.models.triangle_methods.projection import Projection, gamma_around
+from runoff.models.triangle_methods.projection import Projection
 from runoff.models.triangle_methods.tails import decay_line, log_line
 
 
@@ -117,23 +117,23 @@ class Recursion:
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         """Each scenario draws its own factors, then each step. Gamma laws keep an amount on its side of zero."""
+        from runoff.models.triangle_methods.mack_kernel import draw_steps  # Numba is slow to load
+
         history, tail = self.history, self.pattern.tail
-        n_ages = history.grid.n_ages
-        means = np.repeat(np.append(self.pattern.factors, tail.factor)[:, None], size, axis=1)
-        factors = gamma_around(rng, means, self.factor_variance[:, None])
-        amounts = np.repeat(history.latest[:, None], size, axis=1)
-        cells = np.zeros((len(amounts), n_ages + len(tail.shares), size))
-        for step in range(n_ages if len(tail.shares) else n_ages - 1):
-            moving = (history.known_age <= step) & (history.latest != 0)
-            before = amounts[moving]
-            after = before * factors[step]
-            if self.sigma_squared[step] > 0:
-                after = gamma_around(rng, after, self.sigma_squared[step] * np.abs(before) ** self.power)
-            amounts[moving] = after
-            if step < n_ages - 1:
-                cells[moving, step + 1] = after - before
-            else:
-                cells[moving, n_ages:] = (after - before)[:, None, :] * tail.shares[:, None]
+        n_ages, has_tail = history.grid.n_ages, len(tail.shares) > 0
+        cells = np.zeros((history.grid.n_origins, n_ages + len(tail.shares), size))
+        draw_steps(
+            seed=rng.integers(np.iinfo(np.int64).max),
+            latest=np.array(history.latest, float),
+            known_age=np.array(history.known_age, np.int64),
+            factors=np.append(self.pattern.factors, [tail.factor] * has_tail),
+            factor_variance=self.factor_variance,
+            sigma_squared=self.sigma_squared,
+            power=self.power,
+            increments=cells,
+        )
+        if has_tail:
+            cells[:, n_ages:] = cells[:, n_ages, None] * tail.shares[:, None]
         return cells
 
 

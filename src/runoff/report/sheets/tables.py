@@ -69,12 +69,13 @@ def _shortened(sheet: str, name: str, frame: pl.DataFrame) -> TableSheet:
     about = f"{describe(name)} ({name}.csv)"
     if len(frame) <= MOST_ROWS:
         return TableSheet(sheet, frame, about)
-    which = f"the first {MOST_ROWS:,}"
+    which, shown = f"the first {MOST_ROWS:,}", frame.head(MOST_ROWS)
     if name == "claims":
         which = f"the {MOST_ROWS:,} with the largest reserves"
-        frame = frame.sort("reserve", "case_reserve", descending=True, nulls_last=True, maintain_order=True)
+        largest = pl.arg_sort_by("reserve", "case_reserve", descending=True, nulls_last=True, maintain_order=True)
+        shown = frame[frame.select(largest.head(MOST_ROWS)).to_series()]
     cut = f"INCOMPLETE: of {len(frame):,} rows the sheet holds {which}. The CSV file has them all."
-    return TableSheet(sheet, frame.head(MOST_ROWS), f"{about} {cut}")
+    return TableSheet(sheet, shown, f"{about} {cut}")
 
 
 def _as_triangles(cells: pl.DataFrame, value: str) -> pl.DataFrame:
