@@ -1,12 +1,15 @@
 """Running the command, the flows and real processes in the tests of operations."""
 
+import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
+import cloudpickle
 import polars as pl
 import psutil
 import pytest
@@ -15,6 +18,17 @@ from benchmarks.operations.site import PATIENCE_SECONDS, RUNOFF, api_of, eventua
 from runoff.demo.portfolio import portfolio
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs POSIX signals or file modes")
+PRELOADED = [
+    "fastapi.encoders",
+    "great_expectations",
+    "pytest",
+    "runoff.api",
+    "runoff.flows.monthly",
+    "runoff.models.development_copula.model",
+    "runoff.models.triangle_methods.mack_kernel",
+    "runoff.report.html",
+    "runoff.report.workbook",
+]
 
 
 @cache
@@ -46,6 +60,58 @@ def skip_pictures(monkeypatch):
 def run(*arguments, env=None, cwd=None):
     command = [*RUNOFF, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, env=env, cwd=cwd, timeout=PATIENCE_SECONDS)
+
+
+class Killed(Exception):
+    """The process of `apart` was ended by SIGKILL."""
+
+
+def die(*_, **__):
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def apart(work, pictures=False):
+    """Calls `work` in a process of its own, as a worker runs a flow, and returns or raises what it does.
+
+    The process is forked from one that has loaded the libraries, since imports would be most of its time. That one
+    reads Prefect's settings when it starts, so a test must ask for `prefect_server` first.
+    """
+    context = multiprocessing.get_context("forkserver" if os.name == "posix" else "spawn")
+    if os.name == "posix":
+        context.set_forkserver_preload(PRELOADED)
+    ours, theirs = context.Pipe(duplex=False)
+    environment = os.environ | {"no_proxy": "*"}  # macOS aborts a forked process that asks it for the proxy
+    process = context.Process(target=_call, args=(cloudpickle.dumps(work), pictures, environment, theirs))
+    process.start()
+    theirs.close()
+    try:
+        assert ours.poll(PATIENCE_SECONDS)
+        result, error = ours.recv()
+    except EOFError:
+        process.join()
+        assert process.exitcode == -signal.SIGKILL
+        raise Killed from None
+    finally:
+        process.kill()
+        process.join()
+    if error:
+        raise error
+    return result
+
+
+def _call(work, pictures, environment, pipe):
+    from runoff.flows.server import send_what_is_queued
+
+    os.environ.clear()
+    os.environ.update(environment)
+    if not pictures:
+        skip_pictures(pytest.MonkeyPatch())
+    try:
+        outcome = cloudpickle.loads(work)(), None
+    except Exception as error:
+        outcome = None, error
+    send_what_is_queued()
+    pipe.send(outcome)
 
 
 def without_server(home, **more):

@@ -27,7 +27,7 @@ from operating import (
 from support import ROOT
 
 import runoff
-from benchmarks.operations.site import BLOCK, Webhook, busy_book, serving, take_extract
+from benchmarks.operations.site import BLOCK, RUNOFF, Webhook, busy_book, serving, take_extract
 from runoff.cli.schedule import require_authentication
 from runoff.config.load import load_config
 from runoff.config.schedule import ScheduleSettings
@@ -174,7 +174,7 @@ def test_serve_names_a_port_that_is_taken(tmp_path):
 
 
 @posix_only
-def test_a_read_only_install_runs_with_a_read_only_home(tmp_path):
+def test_a_locked_down_install_runs_and_shares_its_results_without_claim_numbers(prefect_server, tmp_path):
     install, home = tmp_path / "install", tmp_path / "home"
     ignore = shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "src/runoff", install / "runoff", ignore=ignore)
@@ -185,16 +185,22 @@ def test_a_read_only_install_runs_with_a_read_only_home(tmp_path):
     bound = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
     if bound and (not shutil.which("setpriv") or subprocess.run([*bound, "true"]).returncode):
         pytest.skip("root cannot be denied a folder without setpriv")
-    env = {name: value for name, value in os.environ.items() if not name.startswith(("RUNOFF_", "NUMBA_", "XDG_"))}
-    code = "import runoff.stats.keyed_draws as compiled, numba; print(compiled.__file__, numba.config.CACHE_DIR)"
+    unset = ("RUNOFF_", "NUMBA_", "XDG_", "PREFECT_HOME")
+    env = {name: value for name, value in os.environ.items() if not name.startswith(unset)}
+    env |= {"HOME": str(home), "PYTHONPATH": str(install), "TMPDIR": str(tmp_path)}
+    claims_file(tmp_path)
+    shared = 'models = ["mack"]\noutput.group_readable = true\nreport.claim_numbers = false'
+    out, config = tmp_path / "out", config_file(tmp_path, settings=shared)
+    command = [*bound, *RUNOFF, "reserve", "--config", config, "--as-of", "2012-12-31", "--out", out]
     folders = [home, *(path for path in install.rglob("*") if path.is_dir())]
     try:
         for folder in folders:
             folder.chmod(0o555)
-        env |= {"HOME": str(home), "PYTHONPATH": str(install), "TMPDIR": str(tmp_path)}
-        done = subprocess.run([*bound, sys.executable, "-c", code], env=env, capture_output=True, text=True, cwd=home)
+        done = subprocess.run(command, env=env, capture_output=True, text=True, cwd=home)
     finally:
         for folder in folders:
             folder.chmod(0o755)
-    assert done.returncode == 0, done.stderr
-    assert done.stdout.startswith(str(install)) and done.stdout.rstrip().endswith("numba")
+    assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
+    assert json.loads((out / "manifest.json").read_text())["commit"] is None  # so the copy ran, and not the checkout
+    assert {path.stat().st_mode & 0o777 for path in [out, *out.rglob("*")]} == {0o750, 0o640}
+    assert [b"SYN-" in (out / name).read_bytes() for name in ("claims.csv", "report.html")] == [True, False]

@@ -3,16 +3,19 @@
 import json
 import os
 import signal
-import subprocess
 import sys
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 from operating import (
+    Killed,
+    apart,
     ask,
     background,
     claims_file,
+    die,
     eventually,
     everything_shown,
     finished_tasks,
@@ -101,38 +104,6 @@ def test_a_defect_reaches_prefect_without_its_message(server, settings, tmp_path
     assert not (tmp_path / "out").exists()
 
 
-KILLED_RUNS = """
-import json, os, signal, sys
-from importlib import import_module
-from runoff.flows import reserving
-import great_expectations, runoff.models.development_copula.model
-
-for request in sys.stdin:
-    module, function, out, settings = json.loads(request)
-    if not (child := os.fork()):
-        os.dup2(2, 1)
-        signal.alarm(300)
-        setattr(import_module(module), function, lambda *arguments, **keywords: os.kill(os.getpid(), signal.SIGKILL))
-        reserving.reserve("2012-12-31", out, settings=settings)
-        os._exit(0)
-    print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
-"""
-
-
-@pytest.fixture(scope="module")
-def run_until_killed(server):
-    """Gives the exit status. The runs are forked from one process, since imports would be most of each one's time."""
-    command = [sys.executable, "-c", KILLED_RUNS]
-    env = os.environ | {"no_proxy": "*"}  # macOS aborts a forked process that asks it for the proxy
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=env) as parent:
-
-        def status(*request):
-            print(json.dumps(request), file=parent.stdin, flush=True)
-            return int(parent.stdout.readline())
-
-        yield status
-
-
 @posix_only
 @pytest.mark.parametrize(
     ("module", "function", "forecasts_resumed"),
@@ -146,10 +117,16 @@ def run_until_killed(server):
     ],
 )
 def test_a_run_killed_in_a_stage_resumes_to_the_same_bytes(
-    server, settings, undisturbed, run_until_killed, no_pictures, tmp_path, module, function, forecasts_resumed
+    server, settings, undisturbed, no_pictures, tmp_path, module, function, forecasts_resumed
 ):
     out, kept = tmp_path / "out", set(home("checkpoints").iterdir())
-    assert run_until_killed(module, function, str(out), settings) == -signal.SIGKILL
+
+    def killed_run():
+        setattr(import_module(module), function, die)
+        reserving.reserve(AS_OF, str(out), settings=settings)
+
+    with pytest.raises(Killed):
+        apart(killed_run)
     assert not out.exists()
     left_running = latest_run(server)
     assert left_running["state_type"] == "RUNNING"

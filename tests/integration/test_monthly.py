@@ -1,9 +1,10 @@
-"""The monthly flow and the watch over it, on a real Prefect server and a real webhook."""
+"""The monthly flow and the watch over it, on a real Prefect server and a real webhook.
+
+As under a worker, each run is a process of its own, so that it knows only what the last one left behind.
+"""
 
 import os
-import signal
-import subprocess
-import sys
+import shutil
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from itertools import pairwise
@@ -12,12 +13,16 @@ from pathlib import Path
 import polars as pl
 import pytest
 from operating import (
+    Killed,
+    apart,
     config_file,
+    die,
     eventually,
     everything_shown,
     finished_tasks,
     latest_run,
     posix_only,
+    run,
     skip_pictures,
     tables,
     task_runs,
@@ -27,9 +32,10 @@ from prefect.client.schemas.actions import DeploymentScheduleCreate
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.flow_engine import run_flow
 from prefect.states import Crashed, Pending, Running, Scheduled
+from support import ROOT
 
 import runoff
-from benchmarks.operations.site import BLOCK, PATIENCE_SECONDS, Webhook, api_of, busy_book, take_extract
+from benchmarks.operations.site import BLOCK, Webhook, api_of, busy_book, take_extract
 from runoff.errors import InputError, SourceUnavailable
 from runoff.flows import monthly
 from runoff.replay import replay
@@ -86,9 +92,16 @@ class Deployment:
         runs = self.client.get_scheduled_flow_runs_for_deployments([self.id], datetime.now(UTC))
         return [self.client.read_flow_run(run.id) for run in runs]
 
-    def work(self, run):
+    def work(self, run, first=lambda: None):
+        """`first` is called in the run's process."""
         self.client.set_flow_run_state(run.id, Pending())
-        return run_flow(monthly.monthly, self.client.read_flow_run(run.id), run.parameters)
+        pending = self.client.read_flow_run(run.id)
+
+        def work():
+            first()
+            return run_flow(monthly.monthly, pending, pending.parameters)
+
+        return apart(work)
 
     def look_after(self):
         look_after(self.id, self.config)
@@ -99,6 +112,10 @@ def deployment(server, tmp_path):
     with get_client(sync_client=True) as client:
         yield (made := Deployment(client, config_file(tmp_path, NOTIFY)))
         client.delete_deployment(made.id)
+
+
+def month(config, day=None):
+    return apart(lambda: monthly.monthly(config, day))
 
 
 def steps_of(folder):
@@ -112,7 +129,7 @@ def opening_of(folder):
 
 def test_backfilled_months_reconcile_and_a_restatement_outdates_the_later_ones(webhook, extract, tmp_path):
     config = config_file(tmp_path, NOTIFY)
-    folders = list(map(Path, monthly.backfill(config, "2012-11-30", "2013-01-31")))
+    folders = list(map(Path, apart(lambda: monthly.backfill(config, "2012-11-30", "2013-01-31"))))
     reserves = history(tmp_path / "runs").filter(line="all")
     assert reserves["run"].to_list() == [folder.name for folder in folders]
     for folder, (before, now) in zip(folders[1:], pairwise(reserves.iter_rows(named=True)), strict=True):
@@ -124,11 +141,11 @@ def test_backfilled_months_reconcile_and_a_restatement_outdates_the_later_ones(w
         assert float(steps["payments"]) == pytest.approx(-paid, abs=0.005)
 
     book(folders[0])
-    assert monthly.monthly(config, "2012-12-31") == str(folders[1])
+    assert month(config, "2012-12-31") == str(folders[1])
     assert webhook.notices == []
     finished = [tables(folder) for folder in folders]
     BOOK.with_columns(pl.col("case_reserve") * 2).write_csv(extract)
-    assert Path(monthly.monthly(config, "2012-12-31")).name == "2012-12-31_2"
+    assert Path(month(config, "2012-12-31")).name == "2012-12-31_2"
     assert [tables(folder) for folder in folders] == finished
     assert webhook.about("The runs from 2013-01-31 on are now out of date")
     assert [path.parent for path in tmp_path.glob("runs/*/out-of-date.txt")] == folders[-1:]
@@ -141,20 +158,28 @@ def test_backfilled_months_reconcile_and_a_restatement_outdates_the_later_ones(w
 
 def test_a_month_opens_from_the_booked_run_past_what_ifs_and_damage(webhook, extract, tmp_path):
     config, runs = config_file(tmp_path, NOTIFY), tmp_path / "runs"
-    november = StoredRun.at(monthly.monthly(config, "2012-11-30"))
+    november = StoredRun.at(month(config, "2012-11-30"))
     what_if = runoff.reserve(extract, "2012-11-30", models="mack", simulations=50, triangle={"tail": 1.1})
     write_run(what_if, runs / "what-if", record_of("reserve", [november.as_of], november.ledger()))
     (runs / "2012-01-31").mkdir()
     (runs / "2012-01-31/manifest.json").write_text('{"format_ver')
 
-    first = monthly.monthly(config, "2012-12-31")
+    first = month(config, "2012-12-31")
     assert opening_of(first) == ("2012-11-30", "scheduled")
     assert len(webhook.about("The folder 2012-01-31 was passed over")) == 1
-    book(runs / "what-if")
-    second = monthly.monthly(config, "2012-12-31")
+    assert run("book", runs / "what-if", "--reason", "Tail").returncode == 0
+    second = month(config, "2012-12-31")
     assert opening_of(second) == ("what-if", "booked")
     booked = what_if["reserves"].filter(line="all", origin="all")["mean"].item()
     assert steps_of(first)["opening"] < float(steps_of(second)["opening"]) == pytest.approx(booked, abs=0.005)
+
+
+def test_a_month_opens_from_a_folder_of_the_first_release(tmp_path):
+    released = shutil.copytree(ROOT / "tests/fixtures/run-format-1", tmp_path / "runs/2012-12-31")
+    january = month(config_file(tmp_path), "2013-01-31")
+    closing = runoff.open_run(released)["reserves"].filter(line="all", model="mack", origin="all")["mean"].item()
+    assert opening_of(january)[0] == "2012-12-31"
+    assert float(steps_of(january)["opening"]) == pytest.approx(closing, abs=0.005)
 
 
 def test_overdue_months_run_in_order_whichever_starts_first(deployment, webhook, extract, tmp_path):
@@ -170,10 +195,10 @@ def test_overdue_months_run_in_order_whichever_starts_first(deployment, webhook,
 
 
 def test_a_partial_extract_is_awaited_by_the_schedule_and_is_a_warning_by_hand(
-    server, deployment, webhook, extract, tmp_path, monkeypatch
+    server, deployment, webhook, extract, tmp_path
 ):
     take_extract(BOOK, date(2012, 11, 20), extract)
-    by_hand = StoredRun.at(monthly.monthly(deployment.config, "2012-11-30"))
+    by_hand = StoredRun.at(month(deployment.config, "2012-11-30"))
     assert any("2012-11-20" in warning for warning in by_hand.manifest.warnings)
 
     november = BOOK.filter(pl.col("date") <= date(2012, 11, 30))
@@ -187,8 +212,8 @@ def test_a_partial_extract_is_awaited_by_the_schedule_and_is_a_warning_by_hand(
         with lock(tmp_path / "runs").acquire(timeout=0):  # the wait holds up no other month
             check(ledger, day, config)
 
-    monkeypatch.setattr(monthly, "require_complete", arrives_meanwhile)
-    december = StoredRun.at(deployment.work(due := deployment.fall_due(2013, 1)))
+    due = deployment.fall_due(2013, 1)
+    december = StoredRun.at(deployment.work(due, lambda: setattr(monthly, "require_complete", arrives_meanwhile)))
     assert december.ledger().last_activity == date(2013, 1, 2)
     assert "Retry 2/2" in everything_shown(server, str(due.id))
 
@@ -275,29 +300,20 @@ def test_a_month_that_keeps_crashing_is_restarted_only_so_often(deployment, webh
     assert len(webhook.about("Out of memory.")) == RESTARTS + 1
 
 
-KILLED_ON_PUBLISHING = """
-import os, signal, sys
-from runoff.flows import monthly
-from runoff.tasks import stages
-
-def write_and_die(*arguments, write=stages.write_run):
-    write(*arguments)
-    os.kill(os.getpid(), signal.SIGKILL)
-
-stages.write_run = write_and_die
-monthly.monthly(sys.argv[1], "2012-12-31")
-"""
-
-
 @posix_only
 def test_a_kill_just_after_publishing_does_not_lose_the_alert(deployment, webhook, tmp_path):
     config = config_file(tmp_path, NOTIFY + "change_threshold = 0.0\nnotify_success = true")
-    monthly.monthly(config, "2012-11-30")
+    month(config, "2012-11-30")
     (success,) = webhook.notices
     assert success["subject"] == "runoff: the run at 2012-11-30 has finished" and "reserve by mack" in success["body"]
 
-    killed = subprocess.run([sys.executable, "-c", KILLED_ON_PUBLISHING, config], timeout=PATIENCE_SECONDS)
-    assert killed.returncode == -signal.SIGKILL and webhook.notices == [success]
+    def killed_on_publishing():
+        stages.write_run = lambda *arguments: die(write_run(*arguments))
+        monthly.monthly(config, "2012-12-31")
+
+    with pytest.raises(Killed):
+        apart(killed_on_publishing, pictures=True)
+    assert webhook.notices == [success]
     assert "Opens from the run “2012-11-30”" in (tmp_path / "runs/2012-12-31/report.html").read_text(encoding="utf-8")
     mark_killed_runs()
     deployment.look_after()

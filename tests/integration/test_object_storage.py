@@ -74,8 +74,9 @@ def test_months_chain_from_a_bucket_into_a_bucket(prefect_server, bucket, finish
     with pytest.raises(SourceUnavailable, match="No file matches"):
         read_ledger(None, load_config(config))
     (bucket / "in/claims.csv").write_bytes(BOOK.write_csv().encode())
-    folders = monthly.backfill(str(config), "2012-11-30", "2012-12-31")
-    assert folders == [f"{bucket}/runs/2012-11-30", f"{bucket}/runs/2012-12-31"]
+    done = run("backfill", "--config", config, "--from", "2012-11-30", "--to", "2012-12-31")
+    folders = [f"{bucket}/runs/2012-11-30", f"{bucket}/runs/2012-12-31"]
+    assert done.returncode == 0 and all(folder in done.stdout for folder in folders), done.stdout + done.stderr
     assert runoff.open_run(folders[0])["reserves"].equals(finished[0]["reserves"])
     assert runoff.open_run(folders[1])["opening"]["run"].item() == "2012-11-30"
     assert read_chain(bucket / "runs").runs[0].manifest.inputs[0].name == f"{bucket}/in/claims.csv"

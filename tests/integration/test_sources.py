@@ -13,7 +13,9 @@ import duckdb
 import polars as pl
 import psycopg
 import pytest
+import tomli_w
 from extracts import read, refusal
+from operating import apart, latest_run
 from polars.testing import assert_frame_equal
 from support import public_file
 
@@ -22,6 +24,7 @@ from runoff.config.load import load_config
 from runoff.demo.portfolio import exposure, portfolio
 from runoff.errors import InputError, SourceUnavailable
 from runoff.ledger.read import read_ledger
+from runoff.tasks.failure import Stopped
 
 PASSWORD = "a p@ssword: 'of' this test"
 SETTINGS = {"models": "selected,chain-ladder,mack,development-copula", "simulations": 50, "workers": 1}
@@ -153,13 +156,17 @@ def test_an_infinite_close_date_and_a_spare_interval_are_harmless(claims, on_dat
     assert (len(rows), rows["close_date"].count()) == (len(claims), 0)
 
 
-def test_a_locked_table_is_unavailable(postgres, on_postgres):
-    settings = on_postgres("table claims")
-    settings["database"]["lock_timeout_seconds"] = 0.1
+def test_a_locked_table_fails_the_month_and_does_not_hold_it(prefect_server, postgres, on_postgres, tmp_path):
+    from runoff.flows import monthly
+
+    config = tmp_path / "runoff.toml"
+    config.write_text(tomli_w.dumps({"input": on_postgres("table claims", lock_timeout_seconds=0.1)}))
     with psycopg.connect(postgres, password=PASSWORD) as holder:
         holder.execute("lock table claims in access exclusive mode")
-        with pytest.raises(SourceUnavailable, match="locked"):
-            read(None, input=settings)
+        with pytest.raises(Stopped, match="locked") as raised:
+            apart(lambda: monthly.monthly(str(config), "2011-12-31"))
+    assert raised.value.kind is SourceUnavailable
+    assert latest_run(prefect_server.address)["state_type"] == "FAILED"
 
 
 def test_no_rows_is_a_message(on_database):

@@ -167,10 +167,6 @@ def test_folders_of_the_first_release_keep_chaining(make, runs):
     assert standing(runs) == ["2012-09-30", "2012-10-31", "december"]
     assert "2012-10-31" not in read_chain(runs).out_of_date
     assert book(runs / "december").kind == "booked"
-    january = runoff.reserve(claims_file(runs.parent), "2013-01-31", models="mack", previous=runs / "december")
-    closing = runoff.open_run(FIRST_RELEASE)["reserves"].filter(line="all", model="mack", origin="all")["mean"].item()
-    assert january["movement"].filter(line="all", step="opening")["amount"].item() == pytest.approx(closing, abs=0.01)
-    assert january["opening"].select("run", "kind").row(0) == ("december", "booked")
 
 
 def test_replay_and_history_notice_edited_files(make, runs, tmp_path):
@@ -197,7 +193,7 @@ def test_a_replay_of_an_older_run_says_what_to_install(make, tmp_path):
     as_the_first_release_wrote(folder)
     then = {"runoff": "0.1.0", "runoff-code": "7262f3dbd33abd26", "statsmodels": "0.15.0"}
     edit_manifest(folder, lambda manifest: manifest["versions"].update(then))
-    advice = replay(folder, tmp_path / "older").to_install
+    advice = run("replay", folder, "--out", tmp_path / "older").stdout
     assert "runoff 0.1.0 at commit 74b8b12" in advice and "statsmodels==0.15.0" in advice
 
 

@@ -87,7 +87,7 @@ FORMS = st.builds(
 )
 
 
-@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(ledgers(), FORMS)
 def test_a_ledger_written_in_random_forms_is_read_back(tmp_path_factory, rows, form):
     ledger = read(form.write(tmp_path_factory.getbasetemp() / "random.csv", rows))

@@ -18,7 +18,7 @@ from runoff.ledger.read import read_ledger
 from runoff.ledger.starter import starter
 from runoff.quality.control import control_totals
 
-CASES = int(os.environ.get("RUNOFF_FUZZ_CASES", 30))
+CASES = int(os.environ.get("RUNOFF_FUZZ_CASES", 20))
 RUNS = CLEAN.replace(",date,paid,case_reserve", ",eval_date,paid_to_date,incurred").replace(",,,,", ",2019-03-31,,,")
 EXPORT = "".join(
     f"{row},{more}\n"

@@ -18,9 +18,11 @@ Rows = Mapping[str, object]
 def table(name: str, parts: Iterable[pl.DataFrame], *, is_sorted: bool = False) -> pl.DataFrame:
     """The parts in the table's columns, sorted by its key with totals last, and checked. Further columns follow."""
     layout = TABLES[name]
-    frame = pl.concat([pl.DataFrame(schema=layout.columns), *parts], how="diagonal_relaxed")
-    frame = frame.with_columns(pl.col(pl.Float64).fill_nan(None))
-    frame = frame if is_sorted else _sorted(frame, layout.key)
+    rows = pl.concat([pl.LazyFrame(schema=layout.columns), *(part.lazy() for part in parts)], how="diagonal_relaxed")
+    rows = rows.with_columns(pl.col(pl.Float64).fill_nan(None))
+    if not is_sorted:
+        rows = rows.sort((_totals_last(column, layout.columns[column]) for column in layout.key), nulls_last=True)
+    frame = rows.collect(engine="in-memory")
     check_table(name, frame)
     return frame
 
@@ -68,8 +70,5 @@ def with_total(values: Floats) -> Floats:
     return np.concatenate([values, values.sum(axis=-1, keepdims=True, dtype=np.float64)], axis=-1)
 
 
-def _sorted(frame: pl.DataFrame, key: Iterable[str]) -> pl.DataFrame:
-    order = [
-        pl.when(pl.col(name) != ALL).then(name) if frame.schema[name] == pl.String else pl.col(name) for name in key
-    ]
-    return frame.sort(order, nulls_last=True)
+def _totals_last(column: str, kind: pl.DataType) -> pl.Expr:
+    return pl.when(pl.col(column) != ALL).then(column) if kind == pl.String else pl.col(column)

@@ -82,7 +82,7 @@ def _changes(value: pl.Expr) -> pl.Expr:
 
 
 def _tally(frame: pl.DataFrame, where: pl.Expr, amount: str | None = None) -> Tally:
-    found = frame.lazy().filter(where).select(amount or "claim").collect().to_series()
+    found = frame.select(pl.col(amount or "claim").filter(where)).to_series()
     return len(found), float(found.sum()) if amount else None
 
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 
 from runoff.errors import InputError
 from runoff.reading.currencies import split_currency
@@ -12,6 +13,7 @@ Synonyms = Mapping[str, Sequence[str]]
 """For each column, its other names in order of trust. Names that are trusted alike share one text, between commas."""
 
 
+@lru_cache(maxsize=4096)
 def plain(text: str) -> str:
     """Without case, spacing or punctuation, so that `Claim No.`, `claim_no` and `CLAIM #` are one."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold().replace("#", "no"))

@@ -115,7 +115,7 @@ def paths_of(projection: ClaimProjection, sources: Sources, outcomes: kernel.Out
         value=np.concatenate([claims.values, *(each.values for each in streams)]),
         paid_to_date=np.concatenate([projection.paid_to_date[claims.claim], *paid_before]),
         weight=np.concatenate([claims.weights, *(each.weights for each in streams)]),
-        open_origins=claims.origin,
+        open_origins=claims.origin.astype(np.int64),  # as in `claim_ranges`, or the kernel would be compiled twice
         cumulative_chance=np.concatenate([np.zeros(len(claims.age)), *cumulative([each.chances for each in streams])]),
         cumulative_cell_chance=np.concatenate([np.zeros(0), *cumulative(cells)]),
     )
