@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+import pyarrow
 import pytest
 from export_shapes import AS_OF, book, heads, plain
 from extracts import read, refusal
@@ -12,6 +13,8 @@ from runoff.errors import InputError
 from runoff.ledger.classify import classify
 from runoff.ledger.gather import claim_tables
 from runoff.ledger.order import claim_order, stable_order
+from runoff.reading.money import MONEY
+from runoff.reading.spill import _MAPPED, spilled
 from runoff.triangles.aggregate import aggregate
 
 ROWS = plain(book(1, 60)).with_columns(line=pl.lit("Dégâts")).sort("date", maintain_order=True)
@@ -113,3 +116,13 @@ def test_rows_come_in_the_order_of_a_plain_sort_however_the_file_has_them(sorted
     assert_frame_equal(rows if order.positions is None else rows[order.positions], expected)
     assert_frame_equal(order.keys[order.claims], expected.select("line", "claim_id"))
     assert not order.keys.is_duplicated().any()
+
+
+def test_spilled_amounts_are_not_copied_back_into_memory():
+    amounts = pl.Series([None, *range(300)]).cast(MONEY)
+    frames = [pl.DataFrame({"text": "x" * size, "paid": amounts[:size]}) for size in range(1, 300, 7)]
+    frame = spilled(frames)
+    assert_frame_equal(frame, pl.concat(frames))
+    files = [pyarrow.py_buffer(mapped) for mapped in _MAPPED]
+    for chunk in frame["paid"].get_chunks():
+        assert any(0 <= chunk.to_arrow().buffers()[1].address - file.address < file.size for file in files)

@@ -1,13 +1,14 @@
 """Working on more than fits in memory: a block at a time, into frames that live in a temporary file."""
 
 import mmap
+import os
 import tempfile
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import chain
+from io import FileIO
 from threading import Lock
-from typing import TypeVar
+from typing import Any, TypeVar
 from weakref import WeakSet
 
 import polars as pl
@@ -16,6 +17,7 @@ import pyarrow
 from runoff.errors import RunFailed
 
 BLOCKS_AT_ONCE = 3
+DECIMAL_BYTES, END_MARK_BYTES = 16, 8
 Block = TypeVar("Block")
 Result = TypeVar("Result")
 _MAPPED: WeakSet[mmap.mmap] = WeakSet()
@@ -24,24 +26,46 @@ _LOCK = Lock()
 
 def spilled(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
     """The frames end to end, holding one at a time. The file has no name, and goes when its last column does."""
-    tables = (frame.to_arrow(compat_level=pl.CompatLevel.newest()) for frame in frames)
-    first = next(tables)
+    places: dict[str, list[slice]] = {}
     with tempfile.TemporaryFile(prefix="runoff-", buffering=0) as file:
-        with pyarrow.ipc.new_stream(file, first.schema) as writer:
-            for table in chain([first], tables):
-                try:
-                    writer.write(table)
-                except OSError as error:
-                    raise RunFailed(
-                        f"Large input is kept in {tempfile.gettempdir()}, which cannot be written to: {error}. "
-                        "Make room there, or name another folder in the environment variable TMPDIR."
-                    ) from None
+        for frame in frames:
+            table = frame.to_arrow(compat_level=pl.CompatLevel.newest())
+            for name in frame.columns:
+                places.setdefault(name, []).append(_append(table.select([name]), file))
         mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     with _LOCK:
         _MAPPED.add(mapped)
-    frame = pl.from_arrow(pyarrow.ipc.open_stream(pyarrow.py_buffer(mapped)).read_all(), rechunk=False)
+    content = pyarrow.py_buffer(mapped)
+    columns = [
+        pyarrow.concat_tables(pyarrow.ipc.open_stream(content[place]).read_all() for place in own)[0]
+        for own in places.values()
+    ]
+    frame = pl.from_arrow(pyarrow.table(columns, names=list(places)), rechunk=False)
     assert isinstance(frame, pl.DataFrame)
     return frame
+
+
+def _append(column: pyarrow.Table, file: FileIO) -> slice:
+    """Writes it as an Arrow stream of its own, and says where.
+
+    Polars copies decimals into memory unless they lie at a multiple of their size, which Arrow does not see to. They
+    come last in the stream, so it is placed by its end.
+    """
+
+    def write(sink: Any) -> None:
+        with pyarrow.ipc.new_stream(sink, column.schema) as writer:
+            writer.write(column)
+
+    write(trial := pyarrow.MockOutputStream())
+    start = file.seek(-(file.tell() + trial.size() - END_MARK_BYTES) % DECIMAL_BYTES, os.SEEK_CUR)
+    try:
+        write(file)
+    except OSError as error:
+        raise RunFailed(
+            f"Large input is kept in {tempfile.gettempdir()}, which cannot be written to: {error}. "
+            "Make room there, or name another folder in the environment variable TMPDIR."
+        ) from None
+    return slice(start, file.tell())
 
 
 def in_turn(work: Callable[[Block], Result], blocks: Iterable[Block]) -> Iterator[Result]:

@@ -31,7 +31,8 @@ def write_frame(frame: pl.DataFrame, path: Path) -> None:
         return
     from pyarrow.parquet import ParquetWriter
 
-    with ParquetWriter(path, frame.head(0).to_arrow().schema, compression="zstd") as writer:
+    quick = {"compression": "zstd", "write_statistics": False, "use_dictionary": ["line"]}
+    with ParquetWriter(path, frame.head(0).to_arrow().schema, **quick) as writer:
         for part in slices(frame):
             writer.write_table(part.to_arrow())
 
