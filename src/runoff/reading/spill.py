@@ -40,9 +40,9 @@ def spilled(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
         pyarrow.concat_tables(pyarrow.ipc.open_stream(content[place]).read_all() for place in own)[0]
         for own in places.values()
     ]
-    frame = pl.from_arrow(pyarrow.table(columns, names=list(places)), rechunk=False)
-    assert isinstance(frame, pl.DataFrame)
-    return frame
+    whole = pl.from_arrow(pyarrow.table(columns, names=list(places)), rechunk=False)
+    assert isinstance(whole, pl.DataFrame)
+    return whole
 
 
 def _append(column: pyarrow.Table, file: FileIO) -> slice:

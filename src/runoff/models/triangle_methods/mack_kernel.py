@@ -9,10 +9,16 @@ from runoff.arrays import Floats, Ints
 from runoff.models.triangle_methods.projection import LEAST_MEAN
 from runoff.stats.keyed_draws import gamma, next_key
 
+MOST_RELATIVE_VARIANCE = 1e300
+"""A drawn factor can be so near zero that the ratio overflows. The draw is zero either way."""
+
 
 @njit(inline="always")
 def _gamma_around(key: np.uint64, mean: float, variance: float) -> float:
-    return float(mean * gamma(key, variance / (mean * mean))) if abs(mean) > LEAST_MEAN else mean
+    """Mirrored where the mean is negative."""
+    if abs(mean) <= LEAST_MEAN:
+        return mean
+    return float(mean * gamma(key, min(variance / (mean * mean), MOST_RELATIVE_VARIANCE)))
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
