@@ -29,7 +29,8 @@ def without_totals(
         values = parse_numbers(table, [amount], mark, dash_is_zero=True)[amount].values.fill_null(0)
     except BadData:
         return table
-    so_far = values.clone().scatter(undated, 0).cum_sum()
+    is_dated = pl.repeat(True, len(values), eager=True).scatter(undated, False)
+    so_far = pl.select(pl.when(is_dated).then(values).otherwise(0).cum_sum()).to_series()
     # A subtotal runs from an earlier one, of its own level or a higher, or from the top.
     starts, totals = {0}, []
     nameless = _is_blank(table.cells[label].gather(undated)) if label else [True] * len(undated)
