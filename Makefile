@@ -28,9 +28,10 @@ docs: .venv/docs-tools
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs build/manual
 	@echo "Open build/manual/index.html"
 
-# In their own order the long integration files start first, and the short unit files even out the two workers.
+# In their own order the long integration files start first, and the short unit files even out the workers.
+# Three keep two cores busy, since the tests of operations often wait.
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 lint: install typing-tree
 	$(BIN)/ruff check .

@@ -2,7 +2,7 @@
 
     python -m benchmarks.speed [ROWS...] [--scale SHARE]
 
-It needs idle cores, about 12 GB of memory and as much disk.
+It needs idle cores, 12 GB of memory and 25 GB of disk.
 """
 
 import argparse
