@@ -27,7 +27,8 @@ PAGES = {
     for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 }
 TUTORIAL = "docs/tutorial.md"  # its steps build on each other, so test_tutorial.py follows it
-SMALLER = dict.fromkeys(["reserve", "backtest", "triangle"], ("--simulations", "50"))
+SMALLER = {"demo": ["--claims", "900", "--simulations", "50"]}
+SMALLER |= dict.fromkeys(["reserve", "backtest", "triangle"], ("--simulations", "50"))
 
 
 def blocks(page, language):
@@ -57,8 +58,8 @@ def test_the_commands_run(prefect_server, users_files, monkeypatch, page):
     if not any(words[0] == "init" for words in commands(page)):
         Path("runoff.toml").write_text("claims = ['claims.csv']\nmodels = ['mack']\nsimulations = 50\n")
     for name, *arguments in commands(page):
-        if name in ("serve", "demo") or "--dask" in arguments:
-            # These are slow, or need a port or a cluster, and other tests run them. Here their flags are parsed.
+        if name == "serve" or "--dask" in arguments:
+            # These need a port or a cluster, and the tests of operations run them. Here their flags are parsed.
             get_command(app).commands[name].make_context(name, arguments)
             continue
         done = CliRunner().invoke(app, [name, *arguments, *SMALLER.get(name, [])], catch_exceptions=False)
