@@ -14,6 +14,7 @@ def check_triangle_file(cells: pl.DataFrame) -> None:
         cells.sort(list(KEY)),
         KEY | {"cumulative": pl.Float64()},
         [
+            Rule("there is no other column", pl.lit(set(cells.columns) <= {*KEY, "cumulative"})),
             each_once(list(KEY)),
             Rule("no line is called all", pl.col("line") != "all"),
             Rule("every measure is known", pl.col("measure").is_in(MEASURES)),
