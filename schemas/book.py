@@ -6,6 +6,8 @@ import polars as pl
 
 from runoff.schemas.rules import Rule, validate
 
+KNOWN_STATUS = Rule("every status is known", pl.col("status").is_in(["rbnp", "rbns", "closed"]))
+
 
 def check_book(claims: pl.DataFrame, movements: pl.DataFrame, as_of: date) -> None:
     status, dates = pl.col("status"), ["accident_date", "report_date", "known_date"]
@@ -15,7 +17,7 @@ def check_book(claims: pl.DataFrame, movements: pl.DataFrame, as_of: date) -> No
         {"claim_id": pl.String(), "status": pl.String()} | dict.fromkeys(dates, pl.Date()),
         [
             *(Rule(f"no {name} is after the valuation date", pl.col(name) <= as_of) for name in dates),
-            Rule("every status is known", status.is_in(["rbnp", "rbns", "closed"])),
+            KNOWN_STATUS,
             Rule("claims are numbered by row", pl.col("claim") == pl.int_range(pl.len())),
             Rule("RBNP claims are unpaid", (status != "rbnp") | (pl.col("paid_to_date") == 0)),
             Rule("only closed claims have a closed date", pl.col("closed_date").is_null() == (status != "closed")),

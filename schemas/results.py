@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from runoff.schemas.book import KNOWN_STATUS
 from runoff.schemas.rules import Rule, each_once, validate
 
 TEXT, DATE, COUNT, FIGURE, FLAG = pl.String(), pl.Date(), pl.Int64(), pl.Float64(), pl.Boolean()
@@ -114,7 +115,7 @@ TABLES = {
         | text("origin")
         | figures("p05", "p95"),
         ("line", "claim_id"),
-        (Rule("every status is known", pl.col("status").is_in(["rbnp", "rbns", "closed"])),),
+        (KNOWN_STATUS,),
     ),
     "triangles": layout(
         text("line", "measure", "origin") | {"age_months": COUNT}, figures("incremental", "cumulative")

@@ -232,16 +232,24 @@ def _late_start(claims: pl.DataFrame, cause: str, event: str) -> tuple[int, floa
     return None
 
 
-def _late_payments(claims: pl.DataFrame, as_of: date, cause: str = "age") -> Finding | None:
-    if not (found := _late_start(claims, cause, "first_payment_age")):
-        return None
+def _begins_late(found: tuple[int, float], as_of: date, events: str, missing: str, advice: str) -> Finding:
+    """Tells of what `_late_start` found."""
     start, expected = as_of - timedelta(found[0]), found[1]
     return Finding(
         expected,
-        f"Payments begin on {start}, though about {expected:,.0f} claims would have been paid before then.",
-        "The history seems to start late, so the older origins lack their first payments and every factor would be "
-        f"too high. Export all the payments of these claims, or only the accidents from {start} on.",
+        f"{events} begin on {start}, though about {expected:,.0f} {missing} before then.",
+        f"{advice}, or only the accidents from {start} on.",
     )
+
+
+def _late_payments(claims: pl.DataFrame, as_of: date, cause: str = "age") -> Finding | None:
+    if not (found := _late_start(claims, cause, "first_payment_age")):
+        return None
+    advice = (
+        "The history seems to start late, so the older origins lack their first payments and every factor would be "
+        "too high. Export all the payments of these claims"
+    )
+    return _begins_late(found, as_of, "Payments", "claims would have been paid", advice)
 
 
 def _late_reports(claims: pl.DataFrame, as_of: date) -> Finding | None:
@@ -249,26 +257,22 @@ def _late_reports(claims: pl.DataFrame, as_of: date) -> Finding | None:
     # Latent claims have no later accidents to compare with, and any large book has a few mistyped accident dates.
     if not found or _count(claims, pl.col("accident_age") <= found[0]) < MANY or found[1] < HARDLY_ANY * len(claims):
         return None
-    start, expected = as_of - timedelta(found[0]), found[1]
-    return Finding(
-        expected,
-        f"Reports begin on {start}, though about {expected:,.0f} accidents would have been reported before then.",
+    advice = (
         "The claims seem to be chosen by their report date, so the older origins hold only their latest claims. Export "
-        f"the claims reported earlier too, or only the accidents from {start} on.",
+        "the claims reported earlier too"
     )
+    return _begins_late(found, as_of, "Reports", "accidents would have been reported", advice)
 
 
 def _late_closures(claims: pl.DataFrame, as_of: date) -> Finding | None:
     found = _late_start(claims.drop_nulls("said_open"), "age", "closure_age")
     if not found or _count(claims, pl.col("age") <= found[0]) < MANY:
         return None
-    start, expected = as_of - timedelta(found[0]), found[1]
-    return Finding(
-        expected,
-        f"Closures begin on {start}, though about {expected:,.0f} claims would have closed before then.",
+    advice = (
         "The claims that closed earlier seem to have been purged, so the older origins hold only their slowest "
-        f"claims. Export those too, or only the accidents from {start} on.",
+        "claims. Export those too"
     )
+    return _begins_late(found, as_of, "Closures", "claims would have closed", advice)
 
 
 def _late_runs(claims: pl.DataFrame, run_ages: Floats, as_of: date) -> Finding | None:

@@ -31,7 +31,7 @@ def write_frame(frame: pl.DataFrame, path: Path) -> None:
         return
     from pyarrow.parquet import ParquetWriter
 
-    quick = {"compression": "zstd", "write_statistics": False, "use_dictionary": ["line"]}
+    quick = {"compression": "zstd", "write_statistics": False, "use_dictionary": False}
     with ParquetWriter(path, frame.head(0).to_arrow().schema, **quick) as writer:
         for part in slices(frame):
             writer.write_table(part.to_arrow())

@@ -157,6 +157,7 @@ def simulate_claims(
                     layer = _cession(path.paid_to_date, money, retention[origin], limit[origin])
                     ceded[scenario, origin, period] += path.weight * layer
                 path.paid_to_date, path.value, path.step = path.paid_to_date + money, value * goes_on, step + 1
+            # In a loop of its own: inside the one above, each claim would wait to learn whether the last went on.
             n_left = 0
             for number in running[:n_running]:
                 running[n_left] = number
